@@ -1,0 +1,77 @@
+"""Compile hot loops with numba, which is imported only when the first of them runs.
+
+A kernel may call other kernels of its own file only: numba's cache does not notice a change to a
+callee elsewhere. Kernels release the GIL, so plain threads spread them over the cores.
+"""
+
+import functools
+import logging
+import os
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_lock = threading.Lock()
+
+
+def kernel(function: Function) -> Function:
+    """Mark a module-level function of arrays and numbers for compilation."""
+    return cast(Function, _Kernel(function))
+
+
+def cores() -> int:
+    """The number of threads to compute on: `FTGEN_THREADS`, or the cores this process may use."""
+    asked = os.environ.get("FTGEN_THREADS", "")
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.compiled: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        with _lock:
+            if self.compiled is None:
+                _compile_module(self.function.__globals__)
+        return self.compiled(*arguments)
+
+
+def _compile_module(namespace: dict[str, Any]) -> None:
+    """Replace a module's kernels by numba's functions, so that they can call one another."""
+    njit = _njit()
+    for name, value in list(namespace.items()):
+        if isinstance(value, _Kernel) and value.function.__globals__ is namespace:
+            try:
+                value.compiled = njit(value.function, cache=True)
+            except RuntimeError:  # no cache folder is writable
+                value.compiled = njit(value.function)
+            namespace[name] = value.compiled
+
+
+@functools.cache
+def _njit() -> Callable[..., Any]:
+    import numba
+    from numba.core import event
+
+    class Notice(event.Listener):
+        given = False
+
+        def on_start(self, _: object) -> None:
+            if not self.given:
+                self.given = True
+                logging.getLogger("ftsolve.jit").info(
+                    "compiling kernels; they are cached, so later runs start at once"
+                )
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Notice())
+    return functools.partial(numba.njit, nogil=True, error_model="numpy")
