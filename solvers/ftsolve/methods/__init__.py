@@ -1,0 +1,38 @@
+"""The table of transient methods."""
+
+import dataclasses
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+from ftsolve.errors import SolverError
+from ftsolve.methods.auto import Auto
+from ftsolve.methods.standard import Standard
+from ftsolve.problem import Method
+
+METHODS: dict[str, type[Method]] = {
+    method.name: method
+    for method in (
+        Auto,
+        Standard,
+    )
+}
+
+
+def method_named(name: str, /, **options: Any) -> Method:
+    """The method of that name with these options."""
+    if not isinstance(name, str) or name not in METHODS:
+        raise SolverError(f"there is no method {name!r}; {_suggestion(str(name), METHODS)}")
+    known = [field.name for field in dataclasses.fields(METHODS[name])]
+    for option in options:
+        if option not in known:
+            raise SolverError(f"{name} has no option {option!r}; {_suggestion(option, known)}")
+    return METHODS[name](**options)
+
+
+def _suggestion(word: str, known: Iterable[str]) -> str:
+    names = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), names, n=1)
+    if close:
+        return f"did you mean {names[close[0]]!r}?"
+    return f"choose from {', '.join(names.values())}" if names else "it takes none"

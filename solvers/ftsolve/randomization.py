@@ -1,0 +1,161 @@
+"""The randomized chain P = I + Q / rate, and repeated products with it on all cores."""
+
+import logging
+import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from ftsolve.chain import Chain
+from ftsolve.jit import cores, kernel
+
+MARGIN = 1 + 2.0**-10  # the rate exceeds every exit rate, so that each state has a self-loop
+WORK_LIMIT = 2e11  # multiplications that a method may spend: a few minutes
+_THREAD_WORK = 200_000  # multiplications in a step from which another thread pays
+_CALL_WORK = 1e8  # multiplications between two returns to Python
+
+_log = logging.getLogger(__name__)
+
+
+def randomized(
+    chain: Chain, rate: float | np.ndarray | None = None
+) -> tuple[sparse.csr_array, float]:
+    """P and the largest rate, by default just above every exit rate. `rate` may vary by state."""
+    rates = np.broadcast_to(chain.exit_rates.max() * MARGIN if rate is None else rate, chain.size)
+    moves = chain.rates.copy()
+    moves.data /= np.repeat(rates, np.diff(moves.indptr))
+    states = np.arange(chain.size + 1, dtype=moves.indices.dtype)
+    stays = sparse.csr_array((1 - chain.exit_rates / rates, states[:-1], states), moves.shape)
+    return moves + stays, float(rates.max())
+
+
+def step_roundings(matrix: sparse.csr_array) -> int:
+    """The roundings to allow for each step `P @ x` up to a time, those in P itself included.
+
+    A product with a row of d entries takes d, and an entry of P one. The diagonal's absolute error,
+    d + 1 units at most, acts as a rate of loss or gain, so it too counts once for each step.
+    """
+    return 2 * int(np.diff(matrix.indptr).max()) + 4
+
+
+class Sweep:
+    """Iterates `vectors = matrix @ vectors`, and records `probes @ vectors` before each step.
+
+    `vectors` has shape (n, k) and `probes` (p, n). To move a law forward, pass the transpose.
+    """
+
+    def __init__(self, matrix: sparse.sparray, vectors: np.ndarray, probes: object) -> None:
+        self.vectors = np.array(vectors, dtype=np.float64, order="C")
+        self.steps = 0
+        self._spare = np.empty_like(self.vectors)
+        self._matrix = csr_tables(sparse.csr_array(matrix))
+        self._probes = csr_tables(sparse.csr_array(probes))
+        entries = len(self._matrix[2]) + len(self._probes[2]) + len(self.vectors)
+        self.step_work = entries * (1 + self.vectors.shape[1]) / 2 + 20
+        self._logged = time.monotonic()
+
+    def advance(self, steps: int) -> np.ndarray:
+        """Take `steps` steps; the result has shape (steps, p, k)."""
+        seen = np.empty((steps, len(self._probes[0]) - 1, self.vectors.shape[1]))
+        threads = min(cores(), int(2 * self.step_work / _THREAD_WORK))
+        batch = max(1, int(_CALL_WORK / self.step_work))
+        for start in range(0, steps, batch):
+            part = seen[start : start + batch]
+            if threads > 1:
+                self._advance_in_threads(part, threads)
+            else:
+                _steps(*self._matrix, *self._probes, self.vectors, self._spare, part)
+                if len(part) % 2:
+                    self.vectors, self._spare = self._spare, self.vectors
+            self.steps += len(part)
+            if time.monotonic() > self._logged + 1:
+                self._logged = time.monotonic()
+                _log.info("step %s on %s states", f"{self.steps:,}", f"{len(self.vectors):,}")
+        return seen
+
+    def _advance_in_threads(self, seen: np.ndarray, threads: int) -> None:
+        starts = self._matrix[0]
+        cuts = np.searchsorted(starts, np.arange(threads) * (int(starts[-1]) // threads)).tolist()
+        mine, *others = pairwise([*cuts, len(starts) - 1])
+        with ThreadPoolExecutor(threads - 1) as pool:
+            for record in seen:
+                tables = (*self._matrix, self.vectors, self._spare)
+                jobs = [pool.submit(_product, *tables, *rows) for rows in others]
+                _product(*self._probes, self.vectors, record, 0, len(record))
+                _product(*tables, *mine)
+                for job in jobs:
+                    job.result()
+                self.vectors, self._spare = self._spare, self.vectors
+
+
+def csr_tables(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Row starts, columns and values in the types that kernels take: unsigned indices are faster."""
+    starts, columns = (
+        np.ascontiguousarray(table, dtype=np.int32).view(np.uint32)
+        for table in (matrix.indptr, matrix.indices)
+    )
+    return starts, columns, np.ascontiguousarray(matrix.data, dtype=np.float64)
+
+
+@kernel
+def _product(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    x: np.ndarray,
+    out: np.ndarray,
+    first: int,
+    stop: int,
+) -> None:
+    """Rows first, ..., stop - 1 of a product, with up to four sums at a time in registers."""
+    width = x.shape[1]
+    if width == 1:
+        flat = x.reshape(-1)
+        for row in range(first, stop):
+            a = 0.0
+            for entry in range(starts[row], starts[row + 1]):
+                a += values[entry] * flat[columns[entry]]
+            out[row, 0] = a
+        return
+    for row in range(first, stop):
+        done = 0
+        while done < width:
+            j = np.uint32(done)
+            a = b = c = d = 0.0
+            if width - done >= 3:
+                last = np.uint32(min(done + 3, width - 1))
+                for entry in range(starts[row], starts[row + 1]):
+                    value, column = values[entry], columns[entry]
+                    a += value * x[column, j]
+                    b += value * x[column, j + np.uint32(1)]
+                    c += value * x[column, j + np.uint32(2)]
+                    d += value * x[column, last]
+                out[row, done + 1], out[row, done + 2] = b, c
+            else:
+                last = np.uint32(width - 1)
+                for entry in range(starts[row], starts[row + 1]):
+                    a += values[entry] * x[columns[entry], j]
+                    d += values[entry] * x[columns[entry], last]
+            out[row, j], out[row, last] = a, d
+            done += 4
+
+
+@kernel
+def _steps(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    probe_starts: np.ndarray,
+    probe_columns: np.ndarray,
+    probe_values: np.ndarray,
+    x: np.ndarray,
+    spare: np.ndarray,
+    seen: np.ndarray,
+) -> None:
+    zero = np.int64(0)
+    for step in range(len(seen)):
+        _product(probe_starts, probe_columns, probe_values, x, seen[step], zero, seen.shape[1])
+        _product(starts, columns, values, x, spare, zero, len(x))
+        x, spare = spare, x

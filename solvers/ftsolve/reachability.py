@@ -1,0 +1,34 @@
+"""Which states can be reached from a set of states."""
+
+import numpy as np
+from scipy import sparse
+
+from ftsolve.jit import kernel
+from ftsolve.randomization import csr_tables
+
+
+def reachable(matrix: sparse.csr_array, sources: np.ndarray) -> np.ndarray:
+    """The mask of the states to which a path leads from those in the mask `sources`."""
+    starts, columns, _ = csr_tables(matrix)
+    seen = sources.copy()
+    queue = np.empty(len(seen), dtype=np.int64)
+    count = int(seen.sum())
+    queue[:count] = np.flatnonzero(seen)
+    _search(starts, columns, seen, queue, count)
+    return seen
+
+
+@kernel
+def _search(
+    starts: np.ndarray, columns: np.ndarray, seen: np.ndarray, queue: np.ndarray, count: int
+) -> None:
+    head = 0
+    while head < count:
+        state = queue[head]
+        head += 1
+        for entry in range(starts[state], starts[state + 1]):
+            target = columns[entry]
+            if not seen[target]:
+                seen[target] = True
+                queue[count] = target
+                count += 1

@@ -1,0 +1,86 @@
+"""The one type of result, and what it means to meet a tolerance."""
+
+import html
+import math
+import numbers
+import warnings
+from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import Any
+
+import numpy as np
+
+from ftsolve.errors import SolverError, ToleranceWarning
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """An interval for each time (rows) and, if several were given, each reward (columns).
+
+    If `guaranteed`, the exact value lies in it; otherwise it is an estimate with its likely error.
+    """
+
+    times: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    guaranteed: bool
+    method: str
+    tolerance_met: bool
+    statistics: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+        return "\n".join([self._caption(), *lines])
+
+    def _repr_html_(self) -> str:
+        head, *body = self._rows()
+        lines = ["".join(f"<th>{cell}</th>" for cell in head)]
+        lines += ["".join(f"<td>{cell}</td>" for cell in row) for row in body]
+        rows = "".join(f"<tr>{line}</tr>" for line in lines)
+        return f"<table><caption>{html.escape(self._caption())}</caption>{rows}</table>"
+
+    def _caption(self) -> str:
+        status = "guaranteed bounds" if self.guaranteed else "an estimate, not guaranteed"
+        return f"{self.method}: {status}" + ("" if self.tolerance_met else ", wider than asked")
+
+    def _rows(self) -> list[list[str]]:
+        rows = [["time", *(["reward"] if self.lower.ndim > 1 else []), "lower", "upper"]]
+        for index in np.ndindex(self.lower.shape):
+            low = _rounded(self.lower[index], ROUND_FLOOR)
+            high = _rounded(self.upper[index], ROUND_CEILING)
+            rows.append([f"{self.times[index[0]]:g}", *map(str, index[1:]), low, high])
+        return rows
+
+
+def check_tolerances(tolerance: float, absolute_tolerance: float) -> None:
+    """Refuse tolerances that are not finite and non-negative, or that are both zero."""
+    for name, value in (("tolerance", tolerance), ("absolute_tolerance", absolute_tolerance)):
+        if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+            raise SolverError(f"{name} is {value!r}; it must be a finite number, 0 or more")
+    if tolerance == 0 and absolute_tolerance == 0:
+        raise SolverError("tolerance and absolute_tolerance are both 0; make one of them positive")
+
+
+def within_tolerance(
+    lower: np.ndarray, upper: np.ndarray, tolerance: float, absolute_tolerance: float
+) -> np.ndarray:
+    """Which intervals are narrow enough. Equal ends always are, and one infinite end never."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        width = upper - lower
+        allowed = np.maximum(tolerance * np.maximum(abs(lower), abs(upper)), absolute_tolerance)
+        return (lower == upper) | (np.isfinite(width) & (width <= allowed))
+
+
+def warn_if_wide(solution: Solution, remedy: str) -> None:
+    """Raise a `ToleranceWarning` at the caller of the public function that calls this one."""
+    if not solution.tolerance_met:
+        message = f"the interval from {solution.method} is wider than asked; {remedy}"
+        warnings.warn(message, ToleranceWarning, stacklevel=3)
+
+
+def _rounded(value: float, rounding: str) -> str:
+    if not math.isfinite(value):
+        return str(value)
+    return f"{float(Context(prec=10, rounding=rounding).plus(Decimal(float(value)))):.10g}"
