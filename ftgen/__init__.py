@@ -1,0 +1,34 @@
+"""Guaranteed bounds on the dependability of fault-tolerant architectures.
+
+Names are imported on first use, so that the command line starts without the numerics.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ftgen.errors import InputError, ResultWarning, TooLarge
+
+__all__ = [
+    "InputError",
+    "ResultWarning",
+    "TooLarge",
+]
+
+_HOMES = {
+    "InputError": "errors",
+    "ResultWarning": "errors",
+    "TooLarge": "errors",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("ftgen")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ftgen' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"ftgen.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Bind parameters and unroll loops: a description becomes the system that later stages see."""

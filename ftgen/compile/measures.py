@@ -1,0 +1,47 @@
+"""The names of measures, and what each asks of a chain."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from ftgen.errors import InputError, Location, suggestion
+
+BUILT_IN_REWARDS = ("availability", "unavailability", "failure_frequency")
+
+#: The rate reward behind `callouts`. No user can name it.
+CALLOUT_RATE = "callout rate"
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A reward at a time, or its mean or total up to that time.
+
+    Where `absorbing`, the chain stops on its first step to a down state. `mttf` takes no time.
+    """
+
+    name: str
+    kind: Literal["instant", "mean", "total", "mttf"]
+    reward: str
+    absorbing: bool = False
+
+
+def known_measures(rewards: Iterable[str]) -> dict[str, Measure]:
+    """Every measure of a system that has these rewards."""
+    measures = [
+        Measure("unreliability", "instant", "unavailability", absorbing=True),
+        Measure("mttf", "mttf", "availability", absorbing=True),
+        Measure("failures", "total", "failure_frequency"),
+        Measure("callouts", "total", CALLOUT_RATE),
+    ]
+    for reward in (*BUILT_IN_REWARDS, *rewards):
+        measures.append(Measure(reward, "instant", reward))
+        measures.append(Measure(f"mean_{reward}", "mean", reward))
+        measures.append(Measure(f"total_{reward}", "total", reward))
+    return {measure.name: measure for measure in measures}
+
+
+def measure_named(name: str, rewards: Iterable[str], location: Location | None = None) -> Measure:
+    known = known_measures(rewards)
+    if name not in known:
+        raise InputError(f"there is no measure {name!r}. {suggestion(str(name), known)}", location)
+    return known[name]

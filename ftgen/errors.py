@@ -1,0 +1,48 @@
+"""The errors and the warning that ftgen raises."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Location:
+    """A place in a user's input: a file and a line, or a label such as `--set`."""
+
+    file: str
+    line: int | None = None
+
+    def __str__(self) -> str:
+        return self.file if self.line is None else f"{self.file}:{self.line}"
+
+
+class InputError(ValueError):
+    """A mistake in a description, a file or an argument. The text gives place, cause and remedy."""
+
+    def __init__(self, message: str, location: Location | None = None) -> None:
+        super().__init__(message, location)
+        self.message = message
+        self.location = location
+
+    def __str__(self) -> str:
+        return self.message if self.location is None else f"{self.location}: {self.message}"
+
+
+class TooLarge(InputError):
+    """A chain that does not fit the memory or the time it was given."""
+
+
+class ResultWarning(UserWarning):
+    """A result is wider than asked. The text says what limited it and what to change."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that names the known word nearest to a misspelt one, or lists the known words."""
+    words = list(known)
+    folded = {name.casefold(): name for name in words}
+    nearest = difflib.get_close_matches(word.casefold()[:200], list(folded)[:2000], n=1)
+    if nearest:
+        return f"Did you mean '{folded[nearest[0]]}'?"
+    if not words:
+        return "None is defined."
+    return "Choose from: " + ", ".join(words[:20]) + (", ..." if len(words) > 20 else ".")
