@@ -8,16 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ftgen.errors import InputError, ResultWarning, TooLarge
+    from ftgen.present.results import Result, Results
 
 __all__ = [
     "InputError",
+    "Result",
     "ResultWarning",
+    "Results",
     "TooLarge",
 ]
 
 _HOMES = {
     "InputError": "errors",
+    "Result": "present.results",
     "ResultWarning": "errors",
+    "Results": "present.results",
     "TooLarge": "errors",
 }
 

@@ -1,0 +1,63 @@
+"""One table type for the terminal, `repr`, notebooks and pages. Every cell is inert text."""
+
+import html
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from ftgen.present.text import display_width, printable
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """Rows of text under a header. `right` names the columns that are aligned to the right."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    title: str = ""
+    notes: Sequence[str] = ()
+    right: Collection[str] = ()
+
+    def text(self) -> str:
+        """Plain text. No cell is ever cut or wrapped, since a cut number would mislead."""
+        rows = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
+        widths = [max(map(display_width, column)) for column in zip(*rows, strict=True)]
+        rows.insert(1, ["-" * width for width in widths])
+        blocks = [
+            printable(self.title),
+            "\n".join(self._line(row, widths) for row in rows),
+            "\n".join(map(printable, self.notes)),
+        ]
+        return "\n\n".join(block for block in blocks if block)
+
+    def html(self) -> str:
+        """A `table` element, then a paragraph for each note."""
+        caption = f"<caption>{escaped(self.title)}</caption>" if self.title else ""
+        head = self._row("th", self.header)
+        body = "".join(self._row("td", row) for row in self.rows)
+        notes = "".join(f"<p>{escaped(note)}</p>" for note in self.notes)
+        return f"<table>{caption}<thead>{head}</thead><tbody>{body}</tbody></table>{notes}"
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_html_(self) -> str:
+        return f'<div class="tex2jax_ignore mathjax_ignore">{self.html()}</div>'
+
+    def _line(self, row: Sequence[str], widths: Sequence[int]) -> str:
+        cells = []
+        for name, cell, width in zip(self.header, row, widths, strict=True):
+            padding = " " * (width - display_width(cell))
+            cells.append(padding + cell if name in self.right else cell + padding)
+        return "  ".join(cells).rstrip()
+
+    def _row(self, tag: str, row: Sequence[str]) -> str:
+        cells = []
+        for name, cell in zip(self.header, row, strict=True):
+            side = "right" if name in self.right else "left"
+            cells.append(f'<{tag} style="text-align: {side}">{escaped(cell)}</{tag}>')
+        return f"<tr>{''.join(cells)}</tr>"
+
+
+def escaped(text: str) -> str:
+    """Users' text as HTML, safe in an element and in a quoted attribute."""
+    return html.escape(printable(text))
