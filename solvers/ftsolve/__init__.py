@@ -1,6 +1,7 @@
 """Guaranteed bounds on the rewards of Markov chains, however stiff."""
 
 from ftsolve.chain import Chain
+from ftsolve.equilibrium.values import long_run, mean_time_to
 from ftsolve.errors import NotApplicable, SolverError, ToleranceWarning
 from ftsolve.methods import METHODS, method_named
 from ftsolve.problem import Method
@@ -15,6 +16,8 @@ __all__ = [
     "Solution",
     "SolverError",
     "ToleranceWarning",
+    "long_run",
+    "mean_time_to",
     "method_named",
     "transient",
 ]

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ftsolve.chain import Chain, real_array, reward_array
+from ftsolve.equilibrium.values import solve_long_run
 from ftsolve.errors import NotApplicable, SolverError
 from ftsolve.methods import method_named
 from ftsolve.problem import Method, Problem
@@ -102,7 +103,9 @@ def _at_start(whole: Problem) -> Solution:
 
 
 def _in_long_run(whole: Problem) -> Solution:
-    raise NotApplicable("the long run is not available")  # LONGRUN-HOOK
+    return solve_long_run(
+        whole.chain, whole.rewards, whole.kind, whole.tolerance, whole.absolute_tolerance
+    )
 
 
 def _at_finite_times(whole: Problem, method: Method) -> Solution:

@@ -1,0 +1,1 @@
+"""What a chain does in the end: long-run values, mean times and limiting laws."""

@@ -1,0 +1,87 @@
+"""Bounds on stationary averages of an irreducible chain, by the cheapest means that works.
+
+1. Elimination, if it costs no more than a few dozen products with the matrix.
+2. A few hundred sweeps: enough for rare failures and for transport with resets.
+3. Elimination in nested-dissection order: for grids, and for chains that mix slowly.
+4. Sweeps for as long as they progress, up to a limit.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ftsolve.equilibrium.elimination import Weights, eliminate
+from ftsolve.equilibrium.graph import Irreducible
+from ftsolve.equilibrium.ordering import dissected, last_first
+from ftsolve.equilibrium.sweeps import Sweeps
+from ftsolve.rounding import widen
+from ftsolve.solution import within_tolerance
+
+FIRST_SWEEPS = 300
+WORK_LIMIT = 2e10  # products, for the long elimination and again for the long run of sweeps
+
+Bounds = tuple[np.ndarray, np.ndarray]
+
+
+def quick_elimination(chain: Irreducible) -> Weights | None:
+    """The stationary law, where elimination causes little fill."""
+    return eliminate(chain, last_first(chain), 20 * len(chain.rates) + 3e6)
+
+
+def long_elimination(chain: Irreducible) -> Weights | None:
+    """The stationary law, where elimination fits the limits on work and memory."""
+    return eliminate(chain, dissected(chain), WORK_LIMIT)
+
+
+def enclose(lower: np.ndarray, upper: np.ndarray, error: float, positive: np.ndarray) -> Bounds:
+    """Widen non-negative ends that may have overflowed; they are exactly 0 where not `positive`."""
+    with np.errstate(over="ignore"):
+        lower, upper = widen(np.minimum(lower, np.finfo(float).max), upper, error)
+    return lower, np.where(positive, upper, 0.0)
+
+
+@dataclass
+class Averages:
+    """Solves to one tolerance, and counts the states eliminated and the sweeps made."""
+
+    tolerance: float
+    absolute_tolerance: float = 0.0
+    statistics: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def method(self) -> str:
+        used = {"elimination": "eliminated", "gauss-seidel": "sweeps"}
+        return "+".join(name for name, key in used.items() if self.statistics[key]) or "exact"
+
+    def ratios(self, chain: Irreducible, rows: np.ndarray, per: np.ndarray) -> Bounds:
+        """Bounds on pi.row / pi.per for each row; all entries are non-negative."""
+        lower, upper = np.zeros((2, len(rows)))
+        some = rows.any(axis=1)
+        if some.any():
+            lower[some], upper[some] = self._positive_ratios(chain, rows[some], per)
+        return lower, upper
+
+    def _met(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        return within_tolerance(lower, upper, self.tolerance, self.absolute_tolerance)
+
+    def _positive_ratios(self, chain: Irreducible, rows: np.ndarray, per: np.ndarray) -> Bounds:
+        weights = quick_elimination(chain)
+        lower, upper = self._from_weights(weights, rows, per)
+        if self._met(lower, upper).all():
+            return lower, upper
+        sweeps = Sweeps(chain, rows, per)
+        if not sweeps.run(self._met, FIRST_SWEEPS * sweeps.work) and weights is None:
+            weights = long_elimination(chain)
+            lower, upper = self._from_weights(weights, rows, per)
+            if weights is None:
+                sweeps.run(self._met, WORK_LIMIT)
+        self.statistics["sweeps"] += sweeps.count
+        return np.maximum(lower, sweeps.lower), np.minimum(upper, sweeps.upper)
+
+    def _from_weights(self, weights: Weights | None, rows: np.ndarray, per: np.ndarray) -> Bounds:
+        if weights is None:
+            return np.zeros(len(rows)), np.full(len(rows), np.inf)
+        self.statistics["eliminated"] += len(per)
+        values = np.array([weights.ratio(row, per) for row in rows])
+        return enclose(values, values, weights.error, rows.any(axis=1))

@@ -1,0 +1,74 @@
+"""Orders of elimination. They decide its cost, never its result.
+
+Both keep the hubs, such as the target of all resets, for the end. Nested dissection (George and
+Liu) cuts the graph at the middle level of a breadth-first search, puts that cut last, and does the
+same in each part: a planar grid of n states then needs about n**1.5 products instead of n**2.
+"""
+
+import numpy as np
+
+from ftsolve.equilibrium.graph import Irreducible
+from ftsolve.jit import kernel
+
+_SMALLEST_PART = 8
+
+
+def last_first(chain: Irreducible) -> np.ndarray:
+    """The states backwards: no fill for queues, acyclic chains and one clock with resets."""
+    return np.argsort(~_hubs(chain), kind="stable")[::-1]
+
+
+def dissected(chain: Irreducible) -> np.ndarray:
+    """The states in nested-dissection order."""
+    matrix = chain.matrix
+    graph = (matrix + matrix.T).tocsr()
+    hubs = _hubs(chain)
+    order = np.flatnonzero(~hubs).astype(np.int64)
+    _dissect(graph.indptr.astype(np.int64), graph.indices.astype(np.int32), order)
+    return np.concatenate([order, np.flatnonzero(hubs)])
+
+
+def _hubs(chain: Irreducible) -> np.ndarray:
+    degree = np.diff(chain.starts) + np.bincount(chain.targets, minlength=chain.size)
+    return degree > 10 * degree.mean()
+
+
+@kernel
+def _search(
+    starts: np.ndarray, neighbours: np.ndarray, level: np.ndarray, found: np.ndarray, root: int
+) -> int:
+    """List in `found` the states of level -1 connected to the root, give them levels, count."""
+    found[0], level[root] = root, 0
+    head, count = 0, 1
+    while head < count:
+        state = found[head]
+        head += 1
+        for p in range(starts[state], starts[state + 1]):
+            if level[neighbours[p]] == -1:
+                level[neighbours[p]] = level[state] + 1
+                found[count] = neighbours[p]
+                count += 1
+    return count
+
+
+@kernel
+def _dissect(starts: np.ndarray, neighbours: np.ndarray, order: np.ndarray) -> None:
+    """Rearrange `order` in place, filling it from its end with one cut after another."""
+    level = np.zeros(len(starts) - 1, np.int64)  # -1 marks the states not yet placed
+    roots, found = order.copy(), np.empty(len(order), np.int64)
+    for state in roots:
+        level[state] = -1
+    free = len(order)
+    for root in roots:
+        while level[root] == -1:
+            count = _search(starts, neighbours, level, found, root)
+            for state in found[:count]:
+                level[state] = -1
+            _search(starts, neighbours, level, found, found[count - 1])
+            middle = level[found[count // 2]]
+            for state in found[:count]:
+                if level[state] == middle or count <= _SMALLEST_PART:
+                    free -= 1
+                    order[free] = state
+                else:
+                    level[state] = -1

@@ -1,0 +1,159 @@
+"""Two-sided bounds on pi.f / pi.g, for f, g >= 0, by symmetric Gauss-Seidel sweeps.
+
+Split the jump matrix as L + U, the jumps to lower and to higher state numbers, and let m be the
+stationary flow, m[i] = pi[i] d[i] for the exit rates d, so that m (L + U) = m. Solve in turn
+
+    y = L y + f / d,    z = U (y + z),    y = L (y + z),    z = U (y + z),    ...
+
+Each step keeps pi.f = m U y = m L z. So, with z' the same sequence for g, pi.f / pi.g is a weighted
+mean of the ratios z[i] / z'[i] over the states that a jump of L enters, and lies between the least
+and the greatest of them. They close in as fast as the jump chain forgets its start, a whole run of
+failures or of repairs counting as one step; no state has to be returned to often. Keeping an eighth
+of the old z breaks periods.
+
+Nothing is subtracted, so a sweep's relative error is at most the number of roundings along the
+longest path of L and of U. It adds up over the sweeps. Underflow gets an absolute allowance.
+"""
+
+import logging
+from collections.abc import Callable
+
+import numpy as np
+
+from ftsolve.equilibrium.graph import Irreducible
+from ftsolve.jit import kernel
+from ftsolve.rounding import UNIT, allowance
+
+_UNDERFLOW = 2.0**-1000  # of the largest value; far above what all of a run's underflows can lose
+_WORK_BETWEEN_REPORTS = 500_000_000
+_PATIENCE = 200  # sweeps between two looks at the rate of progress
+
+_log = logging.getLogger(__name__)
+
+
+class Sweeps:
+    """An iteration that can be resumed; `lower` and `upper` hold a bound for each row of f."""
+
+    def __init__(self, chain: Irreducible, f: np.ndarray, g: np.ndarray) -> None:
+        source = np.repeat(np.arange(chain.size), np.diff(chain.starts))
+        exit_rates = np.bincount(source, chain.rates)
+        jumps = chain.rates / exit_rates[source]
+        down = chain.targets < source
+        self._halves = [_select(chain, jumps, mask) for mask in (down, ~down)]
+        entered = np.bincount(chain.targets[down], minlength=chain.size) > 0
+        self._watched = np.flatnonzero(entered & (np.diff(self._halves[1][0]) > 0))
+        cost = 2.0 * np.diff(chain.starts) + 4
+        self._roundings = _longest_paths(*self._halves[0][:2], *self._halves[1][:2], cost)
+
+        self._sources, self._exponents = _scaled_quotients(np.vstack([f, g]), exit_rates)
+        self._z = np.zeros_like(self._sources)
+        self.work = len(self._z) * (len(jumps) + 4 * chain.size)
+        self._lost = 0.0
+        self.count = 0
+        self.lower, self.upper = np.zeros(len(f)), np.full(len(f), np.inf)
+
+    def run(self, met: Callable[[np.ndarray, np.ndarray], np.ndarray], most_work: float) -> bool:
+        """Sweep until the bounds are `met` or rounding dominates; False if it gives up."""
+        last = self.count + max(int(most_work / self.work), 1)
+        look, spread = self.count + _PATIENCE, self._spread()
+        report = max(_WORK_BETWEEN_REPORTS // self.work, 1)
+        while self.count < last:
+            self._advance()
+            floor = self.upper * (1 - 6 * self._error()) <= self.lower
+            if np.all(met(self.lower, self.upper) | floor):
+                return True
+            if self.count % report == 0:
+                _log.info("long run: %d sweeps, relative width %.1e", self.count, self._spread())
+            if self.count == look:
+                # Stop if, at this rate, the remaining work would not halve the width.
+                if (self._spread() / spread) ** ((last - look) / _PATIENCE) > 0.5:
+                    return False
+                look, spread = look + _PATIENCE, self._spread()
+        return False
+
+    def _spread(self) -> float:
+        """The largest logarithm of upper / lower, kept finite and positive."""
+        lower, upper = np.clip([self.lower, self.upper], 1e-300, 1e300)
+        return max(float(np.max(np.log(upper) - np.log(lower))), UNIT)
+
+    def _error(self) -> float:
+        return float(allowance(2 * (self.count + 1) * self._roundings))
+
+    def _advance(self) -> None:
+        for source, z in zip(self._sources, self._z, strict=True):
+            _sweep(*self._halves[0], *self._halves[1], source, z)
+        if self.count == 0:
+            self._sources[:] = 0.0
+            self._lost = _UNDERFLOW * max(1.0, self._z.max())
+        self.count += 1
+        z = self._z[:, self._watched]
+        least, most = np.maximum(z - self._lost, 0.0), z + self._lost
+        shift = self._exponents[:-1] - self._exponents[-1]
+        with np.errstate(divide="ignore", over="ignore", under="ignore"):
+            lower = (least[:-1] / most[-1]).min(axis=1) * (1 - self._error()) - _UNDERFLOW
+            upper = (most[:-1] / least[-1]).max(axis=1) * (1 + self._error()) + _UNDERFLOW
+            lower = np.ldexp(np.minimum(lower, np.finfo(float).max), shift)
+            upper = np.ldexp(upper, shift)
+        self.lower = np.maximum(self.lower, np.nextafter(lower, 0.0))
+        self.upper = np.minimum(self.upper, np.nextafter(upper, np.inf))
+
+
+def _select(chain: Irreducible, values: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, ...]:
+    starts = np.concatenate([[0], np.cumsum(mask, dtype=np.int64)])[chain.starts]
+    return starts, chain.targets[mask].astype(np.uint32), values[mask]
+
+
+def _scaled_quotients(rows: np.ndarray, divisor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row over the divisor, brought near 1 by a power of two, and those exponents."""
+    (above, high), (below, low) = np.frexp(rows), np.frexp(divisor)
+    top = np.where(above > 0, high - low, -4000).max(axis=1)
+    with np.errstate(under="ignore"):
+        return np.ascontiguousarray(np.ldexp(above / below, high - low - top[:, None])), top
+
+
+@kernel
+def _longest_paths(
+    down_starts: np.ndarray,
+    down: np.ndarray,
+    up_starts: np.ndarray,
+    up: np.ndarray,
+    cost: np.ndarray,
+) -> float:
+    """The greatest sum of the states' costs along a run of U followed by a run of L."""
+    length = np.zeros(len(cost))
+    for i in range(len(cost)):
+        for p in range(down_starts[i], down_starts[i + 1]):
+            length[i] = max(length[i], length[down[p]])
+        length[i] += cost[i]
+    longest = 0.0
+    for i in range(len(cost) - 1, -1, -1):
+        for p in range(up_starts[i], up_starts[i + 1]):
+            length[i] = max(length[i], length[up[p]])
+        length[i] += cost[i]
+        longest = max(longest, length[i])
+    return longest
+
+
+@kernel
+def _sweep(
+    down_starts: np.ndarray,
+    down: np.ndarray,
+    down_jumps: np.ndarray,
+    up_starts: np.ndarray,
+    up: np.ndarray,
+    up_jumps: np.ndarray,
+    source: np.ndarray,
+    z: np.ndarray,
+) -> None:
+    y, both = np.empty(len(z)), np.empty(len(z))
+    for i in range(len(z)):
+        total = source[i]
+        for p in range(down_starts[i], down_starts[i + 1]):
+            total += down_jumps[p] * both[down[p]]
+        y[i], both[i] = total, total + z[i]
+    for i in range(len(z) - 1, -1, -1):
+        total = 0.0
+        for p in range(up_starts[i], up_starts[i + 1]):
+            total += up_jumps[p] * both[up[p]]
+        both[i] = y[i] + total
+        z[i] = 0.875 * total + 0.125 * z[i]
