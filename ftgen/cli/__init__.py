@@ -1,0 +1,35 @@
+"""The command line. Commands import the numerics only when they run, so `--help` is quick."""
+
+import sys
+from typing import NoReturn
+
+import click
+
+from ftgen.cli.check import check
+from ftgen.cli.generate import generate
+from ftgen.cli.running import prepare_process, run
+from ftgen.cli.solve import solve
+from ftgen.cli.starting import list_catalogue, new, schema
+
+
+@click.group(
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Try 'ftgen list', then 'ftgen solve pair-and-spare'.",
+)
+@click.version_option(package_name="ftgen", message="ftgen %(version)s")
+def commands() -> None:
+    """Guaranteed bounds on the dependability of fault-tolerant architectures."""
+
+
+commands.add_command(solve)
+commands.add_command(check)
+commands.add_command(generate)
+commands.add_command(list_catalogue)
+commands.add_command(new)
+commands.add_command(schema)
+
+
+def main() -> NoReturn:
+    """The program `ftgen`."""
+    prepare_process()
+    sys.exit(run(commands, sys.argv[1:]))

@@ -1,0 +1,50 @@
+"""`ftgen generate`."""
+
+from typing import Any
+
+import click
+
+import ftgen
+from ftgen.cli import options
+from ftgen.cli.console import emit, emit_json
+from ftgen.formats import FORMATS
+from ftgen.present.results import JSON_FORMAT
+from ftgen.present.text import counted, printable
+
+
+@click.command(short_help="Write the bounding models for other tools.")
+@options.system
+@click.option(
+    "--format",
+    type=click.Choice(FORMATS, case_sensitive=False),
+    help="The format of the files in DIR.",
+)
+@click.option("-o", "--output", metavar="DIR", help="The folder for lower.* and upper.*.")
+@options.measure
+@options.times
+@options.bounding
+@options.as_json
+def generate(
+    system: Any, format: str | None, output: str | None, as_json: bool, **request: Any
+) -> None:
+    """Generate the lower and the upper bounding model for one measure, and print their size.
+
+    With --format and -o, write both, with labels, rewards and state names.
+    """
+    if (format is None) != (output is None):
+        raise click.UsageError(
+            f"To write files, give both --format {'|'.join(FORMATS)} and -o DIR."
+        )
+    model = ftgen.generate(system, **request)
+    files = [] if output is None else list(map(str, ftgen.export(model, output, format=format)))
+    if as_json:
+        fields = ("measure", "max_faults", "states", "transitions")
+        facts = {name: getattr(model, name) for name in fields}
+        emit_json({"format": JSON_FORMAT, "name": system.name, **facts, "files": files})
+        return
+    cut = "nothing cut"
+    if model.max_faults is not None:
+        cut = f"at most {counted(model.max_faults, 'fault')}"
+    size = f"{counted(model.states, 'state')}, {counted(model.transitions, 'transition')}"
+    lines = [f"{system.name}, for {model.measure}: {size}, {cut}."]
+    emit("\n".join(map(printable, lines + [f"Wrote {file}" for file in files])))

@@ -1,0 +1,80 @@
+"""Run a command, and turn however it ends into a message and an exit status."""
+
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from ftgen.cli.console import complain, reporting
+from ftgen.errors import InputError
+from ftgen.extras import MissingExtra
+
+SUCCESS, FAILURE, BAD_INPUT = 0, 1, 2
+
+
+def prepare_process() -> None:
+    """Settings for a process that is ftgen's alone."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    sys.unraisablehook = _stop_if_interrupted
+
+
+def _stop_if_interrupted(unraisable: Any) -> None:
+    """Ctrl-C in a callback of the compiler cannot travel up as an exception."""
+    if isinstance(unraisable.exc_value, KeyboardInterrupt):
+        complain("Interrupted.")
+        os._exit(FAILURE)
+    sys.__unraisablehook__(unraisable)
+
+
+def run(command: click.Command, arguments: Sequence[str]) -> int:
+    """The exit status: 0 for a result, 2 for bad input or a refused size, 1 for anything else."""
+    try:
+        with reporting():
+            status = command.main(list(arguments), prog_name="ftgen", standalone_mode=False)
+        return status if isinstance(status, int) else SUCCESS
+    except click.ClickException as error:
+        _explain_usage(error)
+        return error.exit_code
+    except (Exception, KeyboardInterrupt) as error:
+        if os.environ.get("FTGEN_DEBUG"):
+            traceback.print_exc()
+        message, status = _diagnosis(error)
+        complain(message)
+        return status
+
+
+def _explain_usage(error: click.ClickException) -> None:
+    if isinstance(error, click.exceptions.NoArgsIsHelpError):
+        error.show()
+        return
+    complain(f"Error: {error.format_message()}")
+    if isinstance(error, click.UsageError) and error.ctx is not None:
+        complain(f"See '{error.ctx.command_path} --help'.")
+
+
+def _diagnosis(error: BaseException) -> tuple[str, int]:
+    if _is_interruption(error):
+        return "Interrupted.", FAILURE
+    solver = sys.modules.get("ftsolve.errors")  # if it is not imported, it raised nothing
+    if isinstance(error, InputError) or (solver and isinstance(error, solver.SolverError)):
+        return f"Error: {error}", BAD_INPUT
+    if isinstance(error, MissingExtra | OSError):
+        return f"Error: {error}", FAILURE
+    if isinstance(error, MemoryError):
+        return "Error: out of memory. Lower --max-faults, or set --memory-limit.", FAILURE
+    return (
+        f"Error: {type(error).__name__}: {error}\n"
+        "This is a defect of ftgen. Run it again with FTGEN_DEBUG=1 to see where it happened."
+    ), FAILURE
+
+
+def _is_interruption(error: BaseException | None) -> bool:
+    """Compiled code and click both wrap a `KeyboardInterrupt` in errors of their own."""
+    while error is not None and not isinstance(error, KeyboardInterrupt | click.Abort):
+        error = error.__cause__ or error.__context__
+    return error is not None

@@ -1,0 +1,30 @@
+"""`ftgen solve`."""
+
+from typing import Any
+
+import click
+
+import ftgen
+from ftgen.cli import options
+from ftgen.cli.console import emit, emit_json
+from ftgen.present.results import results_table
+
+
+@click.command(short_help="Bound a system's measures.")
+@options.system
+@options.measures
+@options.times
+@options.bounding
+@options.method
+@options.as_json
+def solve(system: Any, as_json: bool, **request: Any) -> None:
+    """Print an interval that holds the exact value of each measure at each time.
+
+    FILE is a YAML description, or a chain in a .tra, .drn or .npz file. NAME is an entry of
+    'ftgen list'. Flags override the description's 'analysis'.
+    """
+    results = ftgen.solve(system, **request)
+    if as_json:
+        emit_json(results.to_dict())
+    else:
+        emit(results_table(results, with_warnings=False).text())

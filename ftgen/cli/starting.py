@@ -1,0 +1,78 @@
+"""The commands to start from: `ftgen list`, `ftgen new` and `ftgen schema`."""
+
+import os
+import shlex
+from pathlib import Path
+
+import click
+
+from ftgen.cli import options
+from ftgen.cli.console import emit, emit_json
+from ftgen.errors import InputError, Location, suggestion
+from ftgen.present.files import atomic_write
+from ftgen.present.results import JSON_FORMAT
+from ftgen.present.tables import Table
+
+_STARTER = Path(__file__).with_name("starter.yaml")
+
+
+@click.command("list")
+@options.as_json
+def list_catalogue(as_json: bool) -> None:
+    """List the catalogue of ready-made systems."""
+    from ftgen import catalogue
+
+    entries = [_entry(name, catalogue.path(name)) for name in catalogue.names()]
+    if as_json:
+        emit_json({"format": JSON_FORMAT, "entries": entries})
+    else:
+        rows = [(entry["name"], entry["title"]) for entry in entries]
+        hint = "Solve one with 'ftgen solve NAME', or copy it with 'ftgen new --from NAME'."
+        emit(Table(("name", "system"), rows, notes=[hint]).text())
+
+
+def _entry(name: str, path: Path) -> dict[str, str]:
+    from ruamel.yaml import YAML
+
+    document = YAML(typ="safe").load(path.read_text(encoding="utf-8"))
+    description = " ".join(document.get("description", "").split())
+    return {"name": name, "title": document["name"], "description": description}
+
+
+@click.command(short_help="Write a description to start from.")
+@click.argument("file", required=False)
+@click.option("--from", "entry", metavar="NAME", help="Copy this entry of 'ftgen list'.")
+@click.option("--force", is_flag=True, help="Replace FILE if it exists.")
+def new(file: str | None, entry: str | None, force: bool) -> None:
+    """Write a commented starter, or a copy of a catalogue entry.
+
+    FILE is system.yaml, or NAME.yaml for a copy, if left out; - prints the text instead.
+    """
+    from ftgen import catalogue
+
+    if entry is None and file in catalogue.names():
+        entry = file
+    if entry is not None and entry not in catalogue.names():
+        message = f"the catalogue has no '{entry}'. {suggestion(entry, catalogue.names())}"
+        raise InputError(message, Location("--from"))
+    content = (_STARTER if entry is None else catalogue.path(entry)).read_bytes()
+    if file == "-":
+        click.echo(content, nl=False)
+        return
+    target = Path(file or entry or "system")
+    if not target.suffix and not target.is_dir():
+        target = target.with_suffix(".yaml")
+    if os.path.lexists(target) and not target.is_dir() and not force:
+        message = "this file exists. Choose another name, or add --force to replace it."
+        raise InputError(message, Location(str(target)))
+    with atomic_write(target, binary=True) as output:
+        output.write(content)
+    emit(f"Wrote {target}. Edit it, then run: ftgen solve {shlex.quote(target.as_posix())}")
+
+
+@click.command()
+def schema() -> None:
+    """Print the JSON Schema of descriptions, for an editor."""
+    from ftgen.describe.schema import json_schema
+
+    emit_json(json_schema())
