@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ftgen.errors import InputError, ResultWarning, TooLarge
+    from ftgen.formats.exporting import export
+    from ftgen.formats.reading import read_chain
     from ftgen.present.results import Result, Results
 
 __all__ = [
@@ -16,6 +18,8 @@ __all__ = [
     "ResultWarning",
     "Results",
     "TooLarge",
+    "export",
+    "read_chain",
 ]
 
 _HOMES = {
@@ -24,6 +28,8 @@ _HOMES = {
     "ResultWarning": "errors",
     "Results": "present.results",
     "TooLarge": "errors",
+    "export": "formats.exporting",
+    "read_chain": "formats.reading",
 }
 
 

@@ -160,7 +160,11 @@ class Architecture(System):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class WrittenChain(System):
-    """A chain given state by state. `rates` holds probabilities if it is `discrete`."""
+    """A chain given state by state. `rates` holds probabilities if it is `discrete`.
+
+    A chain from another tool's file may have measures that are `refused`, each with its reason,
+    and a `caveat` that says why its values are not guaranteed for the system behind it.
+    """
 
     state_names: Sequence[str]
     rates: csr_array
@@ -168,6 +172,8 @@ class WrittenChain(System):
     up: NDArray[np.bool_]
     rewards: Mapping[str, NDArray[np.float64]]
     discrete: bool = False
+    refused: Mapping[str, str] = field(default_factory=dict)
+    caveat: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,163 @@
+"""From a chain file and a choice of down states to a system that `solve` takes."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from ftgen.compile.measures import BUILT_IN_REWARDS, known_measures
+from ftgen.compile.system import WrittenChain
+from ftgen.errors import InputError, Location, suggestion
+from ftgen.formats.drn import read_drn
+from ftgen.formats.explicit_reader import read_explicit
+from ftgen.formats.npz import read_npz
+from ftgen.formats.stored import INITIAL_LAW, StoredChain, refuse_first
+from ftgen.present.files import PathLike
+from ftsolve.chain import SUM_SLACK
+
+_READERS = {".tra": read_explicit, ".drn": read_drn, ".npz": read_npz}
+
+
+def read_chain(path: PathLike, *, down: str | None = None, up: str | None = None) -> WrittenChain:
+    """Read a chain from a PRISM or Storm `.tra` file, a `.drn` file or an exported `.npz` file.
+
+    `down` is the label of the down states, or `up` that of the others; `!` before a label negates
+    it. With neither, a label called `down` or `up` is used, and without one only the file's rewards
+    can be measured.
+    """
+    file = Path(path)
+    location = Location(str(file))
+    if file.suffix.lower() not in _READERS:
+        raise InputError(f"a chain file's name ends in one of {', '.join(_READERS)}.", location)
+    if not file.is_file():
+        raise InputError("there is no such file. Check the path.", location)
+    chain = _READERS[file.suffix.lower()](file)
+    for name, values in chain.rewards.items():
+        if not np.isfinite(values).all():
+            raise InputError(f"the reward '{name}' is not finite everywhere. Rescale it.", location)
+    working = _up_states(chain, down, up, location)
+    rewards = _rewards(chain, working)
+    return WrittenChain(
+        name=file.name + (" (stops at the first failure)" if _stops_at_failure(chain) else ""),
+        state_names=chain.state_names or list(map(str, range(chain.size))),
+        rates=_probabilities(chain, location) if chain.discrete else _without_loops(chain.rates),
+        initial=_initial_law(chain, location),
+        up=np.ones(chain.size, dtype=bool) if working is None else working,
+        rewards=rewards,
+        discrete=chain.discrete,
+        refused=_refused(chain, working, rewards, location),
+        caveat=_caveat(chain, file),
+    )
+
+
+def _up_states(
+    chain: StoredChain, down: str | None, up: str | None, location: Location
+) -> np.ndarray | None:
+    if down is not None and up is not None:
+        raise InputError("both the down and the up states are named. Give one label.", location)
+    if down is None and up is None:
+        down, up = (name if name in chain.labels else None for name in ("down", "up"))
+    if down is not None:
+        return ~_labelled(chain, down, location)
+    return None if up is None else _labelled(chain, up, location)
+
+
+def _labelled(chain: StoredChain, label: str, location: Location) -> np.ndarray:
+    negated = label not in chain.labels and label.strip().startswith("!")
+    name = label if label in chain.labels else label.strip().removeprefix("!").strip(' "')
+    if name not in chain.labels:
+        raise InputError(f"there is no label '{name}'. {suggestion(name, chain.labels)}", location)
+    mask = np.zeros(chain.size, dtype=bool)
+    mask[chain.labels[name]] = True
+    return mask != negated
+
+
+def _initial_law(chain: StoredChain, location: Location) -> np.ndarray:
+    if INITIAL_LAW in chain.rewards:
+        law = chain.rewards[INITIAL_LAW]
+        if (law < 0).any() or (law > 1).any() or abs(law.sum() - 1) > SUM_SLACK:
+            message = f"the reward '{INITIAL_LAW}' is the initial law. Make it sum to 1."
+            raise InputError(message, location)
+        return law
+    states = chain.labels.get("init", np.empty(0, int))
+    if len(states) != 1:
+        raise InputError(
+            f"{len(states):,} states have the label 'init'. Give it to exactly one, or give the "
+            f"initial law as a reward called '{INITIAL_LAW}'.",
+            location,
+        )
+    return np.bincount(states, minlength=chain.size).astype(float)
+
+
+def _without_loops(rates: sparse.csr_array) -> sparse.csr_array:
+    rates = sparse.csr_array(rates - sparse.diags_array(rates.diagonal()))
+    rates.eliminate_zeros()
+    return rates
+
+
+def _probabilities(chain: StoredChain, location: Location) -> sparse.csr_array:
+    sums = chain.rates.sum(axis=1)
+    refuse_first(
+        (sums != 0) & (np.abs(sums - 1) > SUM_SLACK),
+        lambda _: location,
+        lambda state: (
+            f"the probabilities of state {state} sum to {sums[state]:.12g}. "
+            "They must sum to 1; export them with more digits."
+        ),
+    )
+    return sparse.csr_array(chain.rates + sparse.diags_array((sums == 0).astype(float)))
+
+
+def _rewards(chain: StoredChain, up: np.ndarray | None) -> dict[str, np.ndarray]:
+    """The file's rewards. One whose name is taken by another measure gets the prefix `file_`."""
+    taken = set(known_measures(()))
+    from_labels = {} if up is None else {"availability": up, "unavailability": ~up}
+    rewards = {}
+    for name, values in chain.rewards.items():
+        if name == INITIAL_LAW or np.array_equal(values, from_labels.get(name, [])):
+            continue
+        while not taken.isdisjoint(measures := (name, f"mean_{name}", f"total_{name}")):
+            name = f"file_{name}"
+        taken.update(measures)
+        rewards[name] = values
+    return rewards
+
+
+def _refused(
+    chain: StoredChain, up: np.ndarray | None, rewards: dict[str, np.ndarray], location: Location
+) -> dict[str, str]:
+    """Measures that would look right and be wrong, each with the reason."""
+    refused = {}
+    for name, measure in known_measures(()).items():
+        shadowed = measure.reward in chain.rewards and f"file_{measure.reward}" in rewards
+        if shadowed and not _is_export(chain) and name.endswith(measure.reward):
+            own = name.replace(measure.reward, f"file_{measure.reward}")
+            refused[name] = (
+                f"{location}: '{name}' could mean the file's reward or the built-in measure. Ask "
+                f"for '{own}' to get the first; rename the reward in the file to get the second."
+            )
+        elif up is None and measure.reward in BUILT_IN_REWARDS:
+            refused[name] = (
+                f"{location}: '{name}' needs to know which states are down. Give --down LABEL or "
+                f"--up LABEL (labels: {', '.join(list(chain.labels)[:20])})"
+                + (f", or measure a reward ({', '.join(rewards)})." if rewards else ".")
+            )
+    return refused
+
+
+def _is_export(chain: StoredChain) -> bool:
+    return {"up", "down"} <= chain.labels.keys() and set(BUILT_IN_REWARDS) <= chain.rewards.keys()
+
+
+def _stops_at_failure(chain: StoredChain) -> bool:
+    return _is_export(chain) and len(chain.labels.get("failed", ())) > 0
+
+
+def _caveat(chain: StoredChain, file: Path) -> str:
+    if len(chain.labels.get("truncated", ())) == 0:
+        return ""
+    return (
+        f"{file.name} has a state labelled 'truncated', so it is one bounding model of a larger "
+        "system. The interval holds this chain's value, which is at best one side of the "
+        "system's. Solve the description for guaranteed bounds."
+    )
