@@ -1,8 +1,16 @@
 """Guaranteed bounds on the rewards of Markov chains, however stiff."""
 
 from ftsolve.chain import Chain
+from ftsolve.counts import mean_jumps, mean_sojourn, mean_visits
+from ftsolve.equilibrium.analysis import (
+    absorption,
+    communicating_classes,
+    limiting_law,
+    stationary_laws,
+)
 from ftsolve.equilibrium.values import long_run, mean_time_to
 from ftsolve.errors import NotApplicable, SolverError, ToleranceWarning
+from ftsolve.laws import transient_law
 from ftsolve.methods import METHODS, method_named
 from ftsolve.problem import Method
 from ftsolve.solution import Solution
@@ -16,8 +24,16 @@ __all__ = [
     "Solution",
     "SolverError",
     "ToleranceWarning",
+    "absorption",
+    "communicating_classes",
+    "limiting_law",
     "long_run",
+    "mean_jumps",
+    "mean_sojourn",
     "mean_time_to",
+    "mean_visits",
     "method_named",
+    "stationary_laws",
     "transient",
+    "transient_law",
 ]

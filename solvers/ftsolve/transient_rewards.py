@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ftsolve.chain import Chain, real_array, reward_array
+from ftsolve.discrete import solve_discrete
 from ftsolve.equilibrium.values import solve_long_run
 from ftsolve.errors import NotApplicable, SolverError
 from ftsolve.methods import method_named
@@ -46,7 +47,7 @@ def transient(
         raise SolverError(f"kind is {kind!r}; choose from {', '.join(KINDS)}")
     check_tolerances(tolerance, absolute_tolerance)
     solver = method if isinstance(method, Method) else method_named(method)
-    given, asked = reward_array(rewards, chain.size), _checked_times(times, chain.discrete)
+    given, asked = reward_array(rewards, chain.size), checked_times(times, chain.discrete)
     distinct, rows = np.unique(asked, return_inverse=True)
     whole = Problem(
         chain, given.reshape(chain.size, -1), distinct, kind, tolerance, absolute_tolerance
@@ -69,7 +70,7 @@ def transient(
     return solution
 
 
-def _checked_times(times: ArrayLike, discrete: bool) -> np.ndarray:
+def checked_times(times: ArrayLike, discrete: bool) -> np.ndarray:
     values = np.array(real_array(times, "times"), ndmin=1)
     if values.ndim != 1 or values.size == 0:
         raise SolverError(f"times has shape {values.shape}; give a time or a list of times")
@@ -207,4 +208,4 @@ def _solve_plain(problem: Problem, method: Method) -> Solution:
         return method.solve(problem)
     if method.name != "auto":
         raise NotApplicable(f"{method.name} is for continuous time; use auto on a discrete chain")
-    raise NotApplicable("discrete time is not available")  # LONGRUN-HOOK
+    return solve_discrete(problem)

@@ -7,15 +7,16 @@
 """
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ftsolve.equilibrium.balance import balanced
 from ftsolve.equilibrium.elimination import Weights, eliminate
 from ftsolve.equilibrium.graph import Irreducible
 from ftsolve.equilibrium.ordering import dissected, last_first
 from ftsolve.equilibrium.sweeps import Sweeps
-from ftsolve.rounding import widen
+from ftsolve.rounding import allowance, widen
 from ftsolve.solution import within_tolerance
 
 FIRST_SWEEPS = 300
@@ -60,6 +61,28 @@ class Averages:
         some = rows.any(axis=1)
         if some.any():
             lower[some], upper[some] = self._positive_ratios(chain, rows[some], per)
+        return enclose(lower, upper, chain.error + float(allowance(0)), some)
+
+    def shares(self, chain: Irreducible, per: np.ndarray) -> Bounds:
+        """Bounds on each entry of pi / pi.per."""
+        lower, upper = np.zeros(chain.size), np.full(chain.size, np.inf)
+        for eliminated, work in (
+            (quick_elimination, FIRST_SWEEPS * chain.sweep_work),
+            (long_elimination, WORK_LIMIT),
+        ):
+            if weights := eliminated(chain):
+                self.statistics["eliminated"] += chain.size
+                values = weights.shares(per)
+                return enclose(values, values, weights.error + chain.error, upper > 0)
+            if found := balanced(chain, work):
+                least, most, sweeps = found
+                self.statistics["sweeps"] += sweeps
+                with np.errstate(divide="ignore", over="ignore"):
+                    lower, upper = least / (most @ per), most / (least @ per)
+                error = float(allowance(np.count_nonzero(per))) + chain.error
+                lower, upper = enclose(lower, upper, error, most > 0)
+                if replace(self, tolerance=self.tolerance / 4)._met(lower, upper).all():
+                    break
         return lower, upper
 
     def _met(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

@@ -21,20 +21,23 @@ from ftsolve.rounding import allowance
 
 @dataclass(frozen=True)
 class Irreducible:
-    """An irreducible chain by rows. Parallel transitions stay apart, so no rate is rounded."""
+    """An irreducible chain by rows. Parallel transitions stay apart, so no rate is rounded.
+
+    `error` is relative, and covers a discrete chain whose rows do not sum to exactly 1.
+    """
 
     starts: np.ndarray
     targets: np.ndarray
     rates: np.ndarray
-
-    @classmethod
-    def of(cls, starts: np.ndarray, targets: np.ndarray, rates: np.ndarray) -> "Irreducible":
-        """Build one with the array types that the kernels are compiled for."""
-        return cls(starts.astype(np.int64), targets.astype(np.int32), rates.astype(np.float64))
+    error: float
 
     @property
     def size(self) -> int:
         return len(self.starts) - 1
+
+    @property
+    def sweep_work(self) -> int:
+        return len(self.rates) + 4 * self.size
 
     @property
     def matrix(self) -> csr_array:
@@ -87,15 +90,23 @@ class Structure:
         transient = np.flatnonzero(live & ~self.recurrent)
         self.transient = transient[np.argsort(-label[transient], kind="stable")]
         terms = 2 * np.count_nonzero(self.initial) + np.diff(self.rates.indptr).max()
-        self.entry_error = float(allowance(terms))
+        self._row_error = row_error(chain)
+        self.entry_error = float(allowance(terms)) + self._row_error
+
+    def _irreducible(
+        self, starts: np.ndarray, targets: np.ndarray, rates: np.ndarray
+    ) -> Irreducible:
+        return Irreducible(
+            starts.astype(np.int64), targets.astype(np.int32), rates, self._row_error
+        )
 
     def closed_class(self, label: int) -> Irreducible:
         """The chain on the members of a closed class."""
         states = self.classes.members(label)
         if len(states) == len(self.initial):
-            return Irreducible.of(self.rates.indptr, self.rates.indices, self.rates.data)
+            return self._irreducible(self.rates.indptr, self.rates.indices, self.rates.data)
         rows = self.rates[states]
-        return Irreducible.of(rows.indptr, np.searchsorted(states, rows.indices), rows.data)
+        return self._irreducible(rows.indptr, np.searchsorted(states, rows.indices), rows.data)
 
     @cached_property
     def restarted(self) -> Irreducible:
@@ -104,7 +115,7 @@ class Structure:
         number[self.transient] = np.arange(1, len(self.transient) + 1)
         rows = self.rates[self.transient]
         first = self.transient[self.initial[self.transient] > 0]
-        return Irreducible.of(
+        return self._irreducible(
             np.concatenate([[0], rows.indptr + len(first)]),
             number[np.concatenate([first, rows.indices])],
             np.concatenate([self.initial[first], rows.data]),
@@ -121,3 +132,11 @@ def moves(rates: csr_array, stopped: np.ndarray | None = None) -> csr_array:
         return rates
     starts = np.concatenate([[0], np.cumsum(keep)])[rates.indptr]
     return csr_array((rates.data[keep], rates.indices[keep], starts), rates.shape)
+
+
+def row_error(chain: Chain) -> float:
+    """The relative effect of dividing each row of a discrete chain by its sum, as is meant."""
+    if not chain.discrete:
+        return 0.0
+    excess = float(abs(chain.rates @ np.ones(chain.size) - 1).max())
+    return 2.1 * (excess + float(allowance(np.diff(chain.rates.indptr).max())))

@@ -35,19 +35,17 @@ class Sweeps:
     """An iteration that can be resumed; `lower` and `upper` hold a bound for each row of f."""
 
     def __init__(self, chain: Irreducible, f: np.ndarray, g: np.ndarray) -> None:
-        source = np.repeat(np.arange(chain.size), np.diff(chain.starts))
-        exit_rates = np.bincount(source, chain.rates)
-        jumps = chain.rates / exit_rates[source]
-        down = chain.targets < source
-        self._halves = [_select(chain, jumps, mask) for mask in (down, ~down)]
-        entered = np.bincount(chain.targets[down], minlength=chain.size) > 0
-        self._watched = np.flatnonzero(entered & (np.diff(self._halves[1][0]) > 0))
-        cost = 2.0 * np.diff(chain.starts) + 4
-        self._roundings = _longest_paths(*self._halves[0][:2], *self._halves[1][:2], cost)
-
+        degrees = np.diff(chain.starts)
+        exit_rates = np.add.reduceat(chain.rates, chain.starts[:-1])
+        jumps = chain.rates / np.repeat(exit_rates, degrees)
+        self._tables = halves(chain.starts, chain.targets, jumps)
+        down_starts, down, _, up_starts, up, _ = self._tables
+        entered = np.bincount(down, minlength=chain.size) > 0
+        self._watched = np.flatnonzero(entered & (np.diff(up_starts) > 0))
+        self._roundings = _longest_paths(down_starts, down, up_starts, up, 2.0 * degrees + 4)
         self._sources, self._exponents = _scaled_quotients(np.vstack([f, g]), exit_rates)
         self._z = np.zeros_like(self._sources)
-        self.work = len(self._z) * (len(jumps) + 4 * chain.size)
+        self.work = len(self._z) * chain.sweep_work
         self._lost = 0.0
         self.count = 0
         self.lower, self.upper = np.zeros(len(f)), np.full(len(f), np.inf)
@@ -81,7 +79,7 @@ class Sweeps:
 
     def _advance(self) -> None:
         for source, z in zip(self._sources, self._z, strict=True):
-            _sweep(*self._halves[0], *self._halves[1], source, z)
+            sweep(*self._tables, source, z, np.empty(len(z)))
         if self.count == 0:
             self._sources[:] = 0.0
             self._lost = _UNDERFLOW * max(1.0, self._z.max())
@@ -98,9 +96,14 @@ class Sweeps:
         self.upper = np.minimum(self.upper, np.nextafter(upper, np.inf))
 
 
-def _select(chain: Irreducible, values: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, ...]:
-    starts = np.concatenate([[0], np.cumsum(mask, dtype=np.int64)])[chain.starts]
-    return starts, chain.targets[mask].astype(np.uint32), values[mask]
+def halves(starts: np.ndarray, targets: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
+    """The tables of L, then those of U, for a matrix given by rows."""
+    down = targets < np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    tables = []
+    for mask in (down, ~down):
+        kept = np.concatenate([[0], np.cumsum(mask, dtype=np.int64)])
+        tables += [kept[starts], targets[mask].astype(np.uint32), values[mask]]
+    return tables
 
 
 def _scaled_quotients(rows: np.ndarray, divisor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -135,7 +138,7 @@ def _longest_paths(
 
 
 @kernel
-def _sweep(
+def sweep(
     down_starts: np.ndarray,
     down: np.ndarray,
     down_jumps: np.ndarray,
@@ -144,8 +147,10 @@ def _sweep(
     up_jumps: np.ndarray,
     source: np.ndarray,
     z: np.ndarray,
+    both: np.ndarray,
 ) -> None:
-    y, both = np.empty(len(z)), np.empty(len(z))
+    """Solve y = L (y + z) + source, then update z toward U (y + z); `both` receives y + z."""
+    y = np.empty(len(z))
     for i in range(len(z)):
         total = source[i]
         for p in range(down_starts[i], down_starts[i + 1]):

@@ -20,7 +20,7 @@ from ftsolve.equilibrium.graph import Structure
 from ftsolve.errors import SolverError
 from ftsolve.solution import Solution, check_tolerances, warn_if_wide, within_tolerance
 
-_REMEDY = (
+REMEDY = (
     "raise tolerance, give an absolute_tolerance for values near 0, or, if the chain is large and "
     "slow to mix, make it smaller"
 )
@@ -48,7 +48,7 @@ def long_run(
     solution = solve_long_run(chain, columns, kind, tolerance, absolute_tolerance)
     if given.ndim == 1:
         solution = replace(solution, lower=solution.lower[:, 0], upper=solution.upper[:, 0])
-    warn_if_wide(solution, _REMEDY)
+    warn_if_wide(solution, REMEDY)
     return solution
 
 
@@ -64,8 +64,8 @@ def mean_time_to(
     stopped = state_mask(targets, chain.size, "targets")
     averages = Averages(tolerance / 2, absolute_tolerance / 2)
     lower, upper = _total(Structure(chain, stopped), averages, 1.0 * ~stopped[None])
-    solution = _solution(lower, upper, averages, tolerance, absolute_tolerance)
-    warn_if_wide(solution, _REMEDY)
+    solution = solution_of(lower, upper, averages, tolerance, absolute_tolerance)
+    warn_if_wide(solution, REMEDY)
     return solution
 
 
@@ -88,12 +88,13 @@ def solve_long_run(
     if cancel.any() and averages.statistics["sweeps"]:
         averages.tolerance = 0.0
         lower[cancel], upper[cancel] = solve(structure, averages, rows[cancel])
-    return _solution(lower[None], upper[None], averages, tolerance, absolute_tolerance)
+    return solution_of(lower[None], upper[None], averages, tolerance, absolute_tolerance)
 
 
-def _solution(
+def solution_of(
     lower: np.ndarray, upper: np.ndarray, averages: Averages, tolerance: float, absolute: float
 ) -> Solution:
+    """The one-row result for these ends."""
     met = bool(within_tolerance(lower, upper, tolerance, absolute).all())
     statistics = dict(averages.statistics)
     return Solution(np.array([np.inf]), lower, upper, True, averages.method, met, statistics)

@@ -7,6 +7,10 @@ from typing import Any
 
 from ftsolve.errors import SolverError
 from ftsolve.methods.auto import Auto
+from ftsolve.methods.bounding_split_regenerative import BoundingSplitRegenerative
+from ftsolve.methods.renewal import Renewal
+from ftsolve.methods.split_regenerative import SplitRegenerative
+from ftsolve.methods.squaring import Squaring
 from ftsolve.methods.standard import Standard
 from ftsolve.problem import Method
 
@@ -15,6 +19,10 @@ METHODS: dict[str, type[Method]] = {
     for method in (
         Auto,
         Standard,
+        Squaring,
+        SplitRegenerative,
+        BoundingSplitRegenerative,
+        Renewal,
     )
 }
 

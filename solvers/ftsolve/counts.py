@@ -1,0 +1,102 @@
+"""Mean numbers of visits and jumps, and mean cumulated sojourns, up to given times.
+
+Each is a total reward: a jump from i into a set is expected at the rate from i into that set. With
+`method=method_named("renewal", step=h)` they are the bounds of Mercier's sections 4 to 6.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ftsolve.chain import Chain, state_mask
+from ftsolve.equilibrium.averages import enclose
+from ftsolve.equilibrium.graph import row_error
+from ftsolve.equilibrium.values import check_chain
+from ftsolve.problem import Method
+from ftsolve.rounding import allowance
+from ftsolve.solution import Solution, check_tolerances, warn_if_wide, within_tolerance
+from ftsolve.transient_rewards import transient
+
+
+def mean_visits(
+    chain: Chain,
+    states: ArrayLike,
+    times: ArrayLike,
+    *,
+    method: str | Method = "auto",
+    tolerance: float = 1e-6,
+    absolute_tolerance: float = 0.0,
+) -> Solution:
+    """Bound the mean number of visits to `states` by each time, the start included.
+
+    Each jump to one of them is a visit, also from another of them; in discrete time, so is a stay.
+    """
+    check_chain(chain)
+    targets = state_mask(states, chain.size, "states")
+    start = float(chain.initial[targets].sum())
+    return _count(chain, chain.rates @ targets, start, times, method, tolerance, absolute_tolerance)
+
+
+def mean_jumps(
+    chain: Chain,
+    sources: ArrayLike,
+    targets: ArrayLike,
+    times: ArrayLike,
+    *,
+    method: str | Method = "auto",
+    tolerance: float = 1e-6,
+    absolute_tolerance: float = 0.0,
+) -> Solution:
+    """Bound the mean number of transitions from `sources` to `targets` by each time."""
+    check_chain(chain)
+    rates = chain.rates @ state_mask(targets, chain.size, "targets")
+    rates *= state_mask(sources, chain.size, "sources")
+    return _count(chain, rates, 0.0, times, method, tolerance, absolute_tolerance)
+
+
+def mean_sojourn(
+    chain: Chain,
+    states: ArrayLike,
+    times: ArrayLike,
+    *,
+    method: str | Method = "auto",
+    tolerance: float = 1e-6,
+    absolute_tolerance: float = 0.0,
+) -> Solution:
+    """Bound the mean of all the time spent in `states` before each time."""
+    check_chain(chain)
+    inside = state_mask(states, chain.size, "states")
+    return _count(chain, 1.0 * inside, 0.0, times, method, tolerance, absolute_tolerance)
+
+
+def _count(
+    chain: Chain,
+    rates: np.ndarray,
+    start: float,
+    times: ArrayLike,
+    method: str | Method,
+    tolerance: float,
+    absolute: float,
+) -> Solution:
+    """`start` plus the total of `rates`, with the rounding of those two sums allowed for."""
+    check_tolerances(tolerance, absolute)
+    total = transient(
+        chain,
+        rates,
+        times,
+        kind="total",
+        method=method,
+        tolerance=0.9 * tolerance,
+        absolute_tolerance=0.9 * absolute,
+    )
+    terms = np.diff(chain.rates.indptr).max() + 2 * np.count_nonzero(chain.initial)
+    error = float(allowance(terms)) + row_error(chain)
+    lower, upper = start + total.lower, start + total.upper
+    lower, upper = enclose(lower, upper, error, upper > 0)
+    lower[total.lower == np.inf] = np.inf
+    met = total.tolerance_met and bool(within_tolerance(lower, upper, tolerance, absolute).all())
+    solution = replace(total, lower=lower, upper=upper, tolerance_met=met)
+    if total.tolerance_met:  # otherwise `transient` has warned
+        warn_if_wide(solution, "raise tolerance")
+    return solution
