@@ -62,6 +62,13 @@ class StepWeights:
         offsets = np.arange(start, stop) - self.first
         return np.where(offsets < 0, self._flat, self._terms.take(offsets, mode="clip"))
 
+    def mix(self, start: int, values: np.ndarray) -> np.ndarray:
+        """The weighted sum of the rows of `values`, which belong to the steps from `start` on."""
+        early = min(max(self.first - start, 0), len(values))
+        terms = self._terms[max(start - self.first, 0) :][: len(values) - early]
+        total = terms @ values[early : early + len(terms)]
+        return total + np.full(early, self._flat) @ values[:early] if self._flat else total
+
     def tail(self, start: int | np.ndarray) -> np.ndarray:
         """The weight of all steps from `start` on: P[N >= start] for the instant kind."""
         offsets = np.asarray(start) - self.first

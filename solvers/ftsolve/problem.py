@@ -17,7 +17,8 @@ class Problem:
     The chain is in continuous time and has a transition. States that cannot be reached keep their
     index but have no transition and no reward. `rewards` has shape (n, k), lies in [0, 1], and each
     column's value is positive at every time. `times` are positive, finite and increasing. `kind` is
-    "instant" or "mean".
+    "instant" or "mean". `rate_error` is 0 unless `auto` has lumped the chain, which leaves each rate
+    known only to that relative error; the methods that it then calls allow for it.
     """
 
     chain: Chain
@@ -26,6 +27,12 @@ class Problem:
     kind: str
     tolerance: float
     absolute_tolerance: float
+    rate_error: float = 0.0
+
+    @property
+    def accuracy(self) -> float:
+        """A relative error that is sure to meet the tolerance, since values are at most 1."""
+        return max(self.tolerance, self.absolute_tolerance)
 
     def allowed_width(self, values: np.ndarray) -> np.ndarray:
         """The width that the tolerance allows to intervals around these values."""

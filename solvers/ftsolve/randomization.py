@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
@@ -10,8 +11,9 @@ from scipy import sparse
 
 from ftsolve.chain import Chain
 from ftsolve.jit import cores, kernel
+from ftsolve.rounding import UNIT
 
-MARGIN = 1 + 2.0**-10  # the rate exceeds every exit rate, so that each state has a self-loop
+MARGIN = 1 + 1e-4  # the rate exceeds every exit rate, so that each state has a self-loop
 WORK_LIMIT = 2e11  # multiplications that a method may spend: a few minutes
 _THREAD_WORK = 200_000  # multiplications in a step from which another thread pays
 _CALL_WORK = 1e8  # multiplications between two returns to Python
@@ -23,21 +25,43 @@ def randomized(
     chain: Chain, rate: float | np.ndarray | None = None
 ) -> tuple[sparse.csr_array, float]:
     """P and the largest rate, by default just above every exit rate. `rate` may vary by state."""
-    rates = np.broadcast_to(chain.exit_rates.max() * MARGIN if rate is None else rate, chain.size)
-    moves = chain.rates.copy()
-    moves.data /= np.repeat(rates, np.diff(moves.indptr))
-    states = np.arange(chain.size + 1, dtype=moves.indices.dtype)
-    stays = sparse.csr_array((1 - chain.exit_rates / rates, states[:-1], states), moves.shape)
-    return moves + stays, float(rates.max())
+    rates = np.full(chain.size, chain.exit_rates.max() * MARGIN if rate is None else rate, float)
+    starts, columns, values = csr_tables(chain.rates)
+    new_columns = np.empty(len(columns) + chain.size, dtype=np.int32)
+    new_values = np.empty(len(new_columns))
+    _randomize(starts, columns, values, rates, new_columns, new_values)
+    new_starts = starts.view(np.int32) + np.arange(chain.size + 1, dtype=np.int32)
+    matrix = sparse.csr_array((new_values, new_columns, new_starts), chain.rates.shape)
+    return matrix, float(rates.max())
 
 
 def step_roundings(matrix: sparse.csr_array) -> int:
     """The roundings to allow for each step `P @ x` up to a time, those in P itself included.
 
-    A product with a row of d entries takes d, and an entry of P one. The diagonal's absolute error,
-    d + 1 units at most, acts as a rate of loss or gain, so it too counts once for each step.
+    A product with a row of d entries takes d. An entry of P takes at most 4, even on the diagonal,
+    which comes from a compensated sum and is kept away from 0 by the margin.
     """
-    return 2 * int(np.diff(matrix.indptr).max()) + 4
+    longest = int(np.diff(matrix.indptr).max())
+    return longest + 4 + int(longest**2 * UNIT / (MARGIN - 1))
+
+
+def run_on_cores(job: Callable[[int, int], None], starts: np.ndarray, work: float) -> None:
+    """Call `job(first, stop)` on ranges of a sparse matrix's rows, in threads if `work` is large."""
+    mine, *others = _row_ranges(starts, min(cores(), max(1, int(work / _THREAD_WORK / 5))))
+    if not others:
+        return job(*mine)
+    with ThreadPoolExecutor(len(others)) as pool:
+        jobs = [pool.submit(job, *rows) for rows in others]
+        job(*mine)
+        for other in jobs:
+            other.result()
+    return None
+
+
+def _row_ranges(starts: np.ndarray, count: int) -> list[tuple[int, int]]:
+    share = int(starts[-1]) // count
+    cuts = [int(starts.searchsorted(starts.dtype.type(part * share))) for part in range(1, count)]
+    return list(pairwise([0, *cuts, len(starts) - 1]))
 
 
 class Sweep:
@@ -76,9 +100,7 @@ class Sweep:
         return seen
 
     def _advance_in_threads(self, seen: np.ndarray, threads: int) -> None:
-        starts = self._matrix[0]
-        cuts = np.searchsorted(starts, np.arange(threads) * (int(starts[-1]) // threads)).tolist()
-        mine, *others = pairwise([*cuts, len(starts) - 1])
+        mine, *others = _row_ranges(self._matrix[0], threads)
         with ThreadPoolExecutor(threads - 1) as pool:
             for record in seen:
                 tables = (*self._matrix, self.vectors, self._spare)
@@ -91,12 +113,34 @@ class Sweep:
 
 
 def csr_tables(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Row starts, columns and values in the types that kernels take: unsigned indices are faster."""
+    """Row starts, columns and values as kernels take them: unsigned indices are faster."""
     starts, columns = (
         np.ascontiguousarray(table, dtype=np.int32).view(np.uint32)
         for table in (matrix.indptr, matrix.indices)
     )
     return starts, columns, np.ascontiguousarray(matrix.data, dtype=np.float64)
+
+
+@kernel
+def _randomize(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    rates: np.ndarray,
+    new_columns: np.ndarray,
+    new_values: np.ndarray,
+) -> None:
+    """Divide each row by its rate, and put its diagonal entry last."""
+    for row in range(len(rates)):
+        left, lost = rates[row], 0.0
+        for entry in range(np.int64(starts[row]), np.int64(starts[row + 1])):
+            new_columns[entry + row] = columns[entry]
+            new_values[entry + row] = values[entry] / rates[row]
+            after = left - values[entry]
+            lost += (left - after) - values[entry]
+            left = after
+        new_columns[starts[row + 1] + row] = row
+        new_values[starts[row + 1] + row] = max(left + lost, 0.0) / rates[row]
 
 
 @kernel

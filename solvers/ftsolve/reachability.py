@@ -7,13 +7,20 @@ from ftsolve.jit import kernel
 from ftsolve.randomization import csr_tables
 
 
-def reachable(matrix: sparse.csr_array, sources: np.ndarray) -> np.ndarray:
-    """The mask of the states to which a path leads from those in the mask `sources`."""
+def reachable(
+    matrix: sparse.csr_array, sources: np.ndarray, avoiding: int | None = None
+) -> np.ndarray:
+    """The mask of the states to which a path leads from those in the mask `sources`.
+
+    Paths stop at the state `avoiding`, which counts as reached.
+    """
     starts, columns, _ = csr_tables(matrix)
     seen = sources.copy()
     queue = np.empty(len(seen), dtype=np.int64)
     count = int(seen.sum())
     queue[:count] = np.flatnonzero(seen)
+    if avoiding is not None:
+        seen[avoiding] = True
     _search(starts, columns, seen, queue, count)
     return seen
 

@@ -15,7 +15,7 @@ from ftsolve.errors import NotApplicable
 from ftsolve.poisson import StepWeights, last_step
 from ftsolve.problem import Method, Problem
 from ftsolve.randomization import WORK_LIMIT, Sweep, randomized, step_roundings
-from ftsolve.rounding import UNDERFLOW, allowance, widen
+from ftsolve.rounding import UNDERFLOW, UNIT, allowance, widen
 from ftsolve.solution import Solution
 
 
@@ -36,12 +36,13 @@ class Standard(Method):
         while True:
             start = sweep.steps
             seen = sweep.advance(min(max(int(mean) - start, int(mean**0.5 / 4), 8), 1 << 16))[:, 0]
-            total += [w.between(start, sweep.steps) @ seen for w in weights]
+            total += [w.mix(start, seen) for w in weights]
             rest = np.outer([w.tail(sweep.steps) for w in weights], sweep.vectors.max(axis=0))
             if (rest <= np.maximum(problem.allowed_width(total) / 4, UNDERFLOW)).all():
                 break
         steps = np.minimum([w.last for w in weights], sweep.steps)
         roundings = steps * (step_roundings(matrix) + 1) + weights[-1].roundings
         roundings += np.count_nonzero(problem.chain.initial)
+        roundings = roundings + (steps + mean) * problem.rate_error / UNIT
         lower, upper = widen(total, total + rest, allowance(roundings)[:, None])
         return problem.solution(self.name, lower, upper, steps=sweep.steps)
