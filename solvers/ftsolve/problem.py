@@ -7,7 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ftsolve.chain import Chain
+from ftsolve.randomization import MARGIN
+from ftsolve.rounding import UNIT
 from ftsolve.solution import Solution, within_tolerance
+
+_WIDE_MARGIN = 1 + 2.0**-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,16 @@ class Problem:
     def accuracy(self) -> float:
         """A relative error that is sure to meet the tolerance, since values are at most 1."""
         return max(self.tolerance, self.absolute_tolerance)
+
+    @property
+    def margin(self) -> float:
+        """The ratio of the rate of randomization to the largest exit rate."""
+        return _WIDE_MARGIN if self.rate_error else MARGIN
+
+    @property
+    def rate_roundings(self) -> float:
+        """What `rate_error` adds to each step's roundings; it is largest on the diagonal."""
+        return 1.01 * self.rate_error / (_WIDE_MARGIN - 1) / UNIT
 
     def allowed_width(self, values: np.ndarray) -> np.ndarray:
         """The width that the tolerance allows to intervals around these values."""

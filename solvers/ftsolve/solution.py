@@ -1,20 +1,20 @@
 """The one type of result, and what it means to meet a tolerance."""
 
-import html
 import math
 import numbers
 import warnings
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ftsolve.errors import SolverError, ToleranceWarning
+from ftsolve.tabular import Tabular
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Tabular):
     """An interval for each time (rows) and, if several were given, each reward (columns).
 
     If `guaranteed`, the exact value lies in it; otherwise it is an estimate with its likely error.
@@ -27,19 +27,6 @@ class Solution:
     method: str
     tolerance_met: bool
     statistics: dict[str, Any] = field(default_factory=dict)
-
-    def __repr__(self) -> str:
-        rows = self._rows()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
-        return "\n".join([self._caption(), *lines])
-
-    def _repr_html_(self) -> str:
-        head, *body = self._rows()
-        lines = ["".join(f"<th>{cell}</th>" for cell in head)]
-        lines += ["".join(f"<td>{cell}</td>" for cell in row) for row in body]
-        rows = "".join(f"<tr>{line}</tr>" for line in lines)
-        return f"<table><caption>{html.escape(self._caption())}</caption>{rows}</table>"
 
     def _caption(self) -> str:
         status = "guaranteed bounds" if self.guaranteed else "an estimate, not guaranteed"
@@ -73,7 +60,17 @@ def within_tolerance(
         return (lower == upper) | (np.isfinite(width) & (width <= allowed))
 
 
-def warn_if_wide(solution: Solution, remedy: str) -> None:
+class Outcome(Protocol):
+    """Any result that names its method and may be wider than asked."""
+
+    @property
+    def method(self) -> str: ...
+
+    @property
+    def tolerance_met(self) -> bool: ...
+
+
+def warn_if_wide(solution: Outcome, remedy: str) -> None:
     """Raise a `ToleranceWarning` at the caller of the public function that calls this one."""
     if not solution.tolerance_met:
         message = f"the interval from {solution.method} is wider than asked; {remedy}"

@@ -18,7 +18,7 @@ import numpy as np
 
 from ftsolve.errors import NotApplicable, SolverError
 from ftsolve.problem import Method, Problem
-from ftsolve.randomization import MARGIN, WORK_LIMIT
+from ftsolve.randomization import WORK_LIMIT
 from ftsolve.solution import Solution
 from ftsolve.split.comb import Comb
 from ftsolve.split.partition import chosen_partition
@@ -48,7 +48,7 @@ class BoundingSplitRegenerative(Method):
                 f"{chain.name(int(rewarded.argmax()))} has one; use split-regenerative"
             )
         partition = chosen_partition(problem, self.regenerative_state, self.slow_states)
-        rates = chain.exit_rates * MARGIN
+        rates = chain.exit_rates * problem.margin
         slow_rate = float(rates[partition.slow].max())
         fast_rates = rates[partition.fast] if partition.fast.any() else np.array([slow_rate])
         highest = float(fast_rates.max())

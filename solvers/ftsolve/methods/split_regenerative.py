@@ -13,13 +13,11 @@ from typing import ClassVar
 import numpy as np
 
 from ftsolve.problem import Method, Problem
-from ftsolve.randomization import MARGIN, WORK_LIMIT
+from ftsolve.randomization import WORK_LIMIT
 from ftsolve.solution import Solution
 from ftsolve.split.comb import Comb
 from ftsolve.split.partition import Partition, chosen_partition
 from ftsolve.split.transformed import solve_comb
-
-_WIDE_MARGIN = 1 + 2.0**-6  # an error in the rates is magnified by 1 / (margin - 1) on the diagonal
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class SplitRegenerative(Method):
 
 def solve_split(problem: Problem, partition: Partition, work_limit: float) -> Solution:
     """Solve with this partition, or give up when the sweeps have used so much work."""
-    rates = problem.chain.exit_rates * (_WIDE_MARGIN if problem.rate_error else MARGIN)
+    rates = problem.chain.exit_rates * problem.margin
     slow_rate = float(rates[partition.slow].max())
     fast_rate = float(rates[partition.fast].max()) if partition.fast.any() else slow_rate
     comb = Comb(problem, partition, np.where(partition.fast, fast_rate, slow_rate), work_limit)

@@ -15,7 +15,6 @@ from scipy import sparse
 from ftsolve.errors import NotApplicable
 from ftsolve.problem import Problem
 from ftsolve.randomization import Sweep, randomized, step_roundings
-from ftsolve.rounding import UNIT
 from ftsolve.split.partition import Partition
 
 MASS, RETURN = 0, 1  # then each reward, then each absorbed reward
@@ -61,8 +60,7 @@ class Comb:
         self._fast_columns, self._spread = _distinct_columns(columns[fast])
         self._restart_teeth()
 
-        margin = (step_rates[~sinks] / chain.exit_rates[~sinks]).min() - 1
-        unsure = problem.rate_error * max(1.0, 1.01 / margin) / UNIT
+        unsure = problem.rate_roundings
         self.slow_roundings = max(step_roundings(along), step_roundings(from_slow)) + unsure
         self.fast_roundings = (step_roundings(self._within_fast) if fast.size else 0) + unsure
         self.end_roundings = len(slow) + len(self._entries) + step_roundings(matrix) + unsure
