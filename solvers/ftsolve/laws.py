@@ -10,9 +10,9 @@ from scipy import sparse
 
 from ftsolve.chain import Chain
 from ftsolve.discrete import after_steps, squared, squaring_cost, stochastic, supports
-from ftsolve.equilibrium.analysis import MOST_VALUES, NEGLIGIBLE, limit_bounds
+from ftsolve.equilibrium.analysis import MOST_VALUES, limit_bounds
 from ftsolve.equilibrium.averages import Averages, Bounds
-from ftsolve.equilibrium.results import StateValues
+from ftsolve.equilibrium.results import NEGLIGIBLE, StateValues
 from ftsolve.equilibrium.values import check_chain
 from ftsolve.errors import NotApplicable
 from ftsolve.methods.squaring import Squaring

@@ -165,3 +165,13 @@ def test_columns_and_infinite_time():
 def test_bad_input(call, message):
     with pytest.raises(SolverError, match=message):
         call()
+
+
+def test_hopeless_work_is_given_up_early(monkeypatch):
+    monkeypatch.setattr(averages, "MOST_ENTRIES", 10**5)
+    chain = Chain(side_by_side(*[queue(2, 1, 1)] * 10, queue(2, 1e-9, 3e-9)))
+    with pytest.warns(ToleranceWarning):
+        solution = long_run(chain, np.arange(2**11) % 2)
+    assert_holds(solution, 0.25)
+    assert solution.method == "gauss-seidel"
+    assert solution.statistics["sweeps"] * chain.rates.nnz < averages.WORK_LIMIT / 50

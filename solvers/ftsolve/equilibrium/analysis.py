@@ -14,13 +14,18 @@ from scipy import sparse
 from ftsolve.chain import Chain, state_mask
 from ftsolve.equilibrium.averages import Averages, Bounds, enclose
 from ftsolve.equilibrium.graph import Classes, Structure
-from ftsolve.equilibrium.results import Absorption, StateClass, StateClasses, StateValues
+from ftsolve.equilibrium.results import (
+    NEGLIGIBLE,
+    Absorption,
+    StateClass,
+    StateClasses,
+    StateValues,
+)
 from ftsolve.equilibrium.values import REMEDY, check_chain, solution_of
 from ftsolve.errors import NotApplicable
 from ftsolve.rounding import allowance
 from ftsolve.solution import check_tolerances, warn_if_wide, within_tolerance
 
-NEGLIGIBLE = 1e-200  # the default absolute tolerance, since a law's far entries may underflow
 MOST_VALUES = 50_000_000
 
 

@@ -10,6 +10,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ftsolve.equilibrium.balance import balanced
 from ftsolve.equilibrium.elimination import Weights, eliminate
@@ -21,21 +22,27 @@ from ftsolve.solution import within_tolerance
 
 FIRST_SWEEPS = 300
 WORK_LIMIT = 2e10  # products, for the long elimination and again for the long run of sweeps
+MOST_ENTRIES = 80_000_000  # of the factors, 16 bytes each
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
 
 def quick_elimination(chain: Irreducible) -> Weights | None:
     """The stationary law, where elimination causes little fill."""
-    return eliminate(chain, last_first(chain), 20 * len(chain.rates) + 3e6)
+    return eliminate(
+        chain, last_first(chain), 20 * len(chain.rates) + 3e6, 3 * len(chain.rates) + 10**6
+    )
 
 
 def long_elimination(chain: Irreducible) -> Weights | None:
     """The stationary law, where elimination fits the limits on work and memory."""
-    return eliminate(chain, dissected(chain), WORK_LIMIT)
+    order, products = dissected(chain, MOST_ENTRIES)
+    if products > WORK_LIMIT:
+        return None
+    return eliminate(chain, order, WORK_LIMIT + chain.sweep_work, MOST_ENTRIES)
 
 
-def enclose(lower: np.ndarray, upper: np.ndarray, error: float, positive: np.ndarray) -> Bounds:
+def enclose(lower: np.ndarray, upper: np.ndarray, error: float, positive: ArrayLike) -> Bounds:
     """Widen non-negative ends that may have overflowed; they are exactly 0 where not `positive`."""
     with np.errstate(over="ignore"):
         lower, upper = widen(np.minimum(lower, np.finfo(float).max), upper, error)

@@ -25,7 +25,6 @@ from ftsolve.rounding import allowance
 
 _BITS = 400
 _HUGE = 2.0 ** (_BITS // 2)
-_MOST_ENTRIES = 60_000_000  # 16 bytes each
 _WORK_BETWEEN_REPORTS = 300_000_000
 
 _log = logging.getLogger(__name__)
@@ -67,25 +66,23 @@ def _scaled(mantissa: np.ndarray | float, exponent: np.ndarray | int) -> np.ndar
         return np.ldexp(mantissa, np.clip(exponent, -4000, 4000).astype(np.int32))
 
 
-def eliminate(chain: Irreducible, order: np.ndarray, most_work: float) -> Weights | None:
+def eliminate(
+    chain: Irreducible, order: np.ndarray, most_work: float, most_entries: int
+) -> Weights | None:
     """Remove the states in the given order; None if that takes too many products or entries."""
     size = chain.size
     order = np.ascontiguousarray(order, dtype=np.int64)
-    rank = np.empty(size, dtype=np.int32)
+    rank = np.empty(size, dtype=np.uint32)
     rank[order] = np.arange(size)
     rows = (chain.starts, rank[chain.targets], chain.rates, order)
-    capacity = 2 * len(chain.rates) + 2 * size
-    factors = [np.empty(capacity, dtype=kind) for kind in (np.int32, np.float64, np.int32)]
+    capacity = min(most_entries, size * size) + size  # memory is taken only as it is written
+    factors = np.empty(capacity, np.uint32), np.empty(capacity), np.empty(capacity, np.int32)
     ends = np.zeros(2 * size + 1, dtype=np.int64)
     pivots = (np.ones(size), np.zeros(size, dtype=np.int64))
     done = work = updates = 0
     while done < size:
-        if work >= most_work:
+        if work >= most_work or ends[2 * done] + size > capacity:
             return None
-        if ends[2 * done] + size > len(factors[0]):
-            if len(factors[0]) >= _MOST_ENTRIES:
-                return None
-            factors = [_grown(array, ends[2 * done]) for array in factors]
         allowed = int(min(most_work - work, _WORK_BETWEEN_REPORTS)) + 1
         done, spent, updated = _factor(*rows, *factors, ends, *pivots, done, allowed)
         work, updates = work + spent, updates + updated
@@ -95,12 +92,6 @@ def eliminate(chain: Irreducible, order: np.ndarray, most_work: float) -> Weight
     mantissa, exponent = np.frexp(mantissa[rank])
     error = float(allowance(12 * updates + 10 * size))
     return Weights(mantissa, exponent + _BITS * scale[rank], error)
-
-
-def _grown(array: np.ndarray, used: int) -> np.ndarray:
-    larger = np.empty(2 * len(array), dtype=array.dtype)
-    larger[:used] = array[:used]
-    return larger
 
 
 @kernel
@@ -180,26 +171,26 @@ def _factor(
         used = ends[2 * i]
         if work >= allowed or used + size > len(column):
             return i, work, updates
-        waiting = ahead = np.int64(0)
+        waiting = ahead = 0
         # The row itself is scattered first; then each earlier state that it leads to.
-        own, m, e = True, 1.0, np.int64(0)
+        own, m, e = True, 1.0, 0
         begin, end = starts[order[i]], starts[order[i] + 1]
         while True:
             work += end - begin + 4
-            for p in range(begin, end):
+            for p in range(np.uint64(begin), np.uint64(end)):
                 if own:
-                    j = np.int64(targets[p])
+                    j = targets[p]
                     term, term_scale = _normal(rates[p], e)
                     updates += seen[j] == i
                 else:
-                    j = np.int64(column[p])
+                    j = column[p]
                     term, term_scale = m * value[p], e + scale[p]
                 if seen[j] == i:
                     row[j], row_scale[j] = _add(row[j], row_scale[j], term, term_scale)
                     continue
                 seen[j], row[j], row_scale[j] = i, term, term_scale
                 if j < i:
-                    _push(earlier, waiting, j)
+                    _push(earlier, waiting, int(j))
                     waiting += 1
                 elif j > i:
                     later[ahead] = j

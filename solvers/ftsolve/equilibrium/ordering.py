@@ -18,14 +18,19 @@ def last_first(chain: Irreducible) -> np.ndarray:
     return np.argsort(~_hubs(chain), kind="stable")[::-1]
 
 
-def dissected(chain: Irreducible) -> np.ndarray:
-    """The states in nested-dissection order."""
+def dissected(chain: Irreducible, most_entries: int) -> tuple[np.ndarray, float]:
+    """The states in nested-dissection order, and the products that it takes at most.
+
+    That is inf if the factors might hold more than `most_entries`.
+    """
     matrix = chain.matrix
     graph = (matrix + matrix.T).tocsr()
     hubs = _hubs(chain)
     order = np.flatnonzero(~hubs).astype(np.int64)
-    _dissect(graph.indptr.astype(np.int64), graph.indices.astype(np.int32), order)
-    return np.concatenate([order, np.flatnonzero(hubs)])
+    tables = graph.indptr.astype(np.int64), graph.indices.astype(np.int32)
+    _dissect(*tables, order)
+    order = np.concatenate([order, np.flatnonzero(hubs)])
+    return order, _products(*tables, order, np.argsort(order), most_entries)
 
 
 def _hubs(chain: Irreducible) -> np.ndarray:
@@ -72,3 +77,30 @@ def _dissect(starts: np.ndarray, neighbours: np.ndarray, order: np.ndarray) -> N
                     order[free] = state
                 else:
                     level[state] = -1
+
+
+@kernel
+def _products(
+    starts: np.ndarray,
+    neighbours: np.ndarray,
+    order: np.ndarray,
+    rank: np.ndarray,
+    most_entries: int,
+) -> float:
+    """Count the fill of an undirected graph by walking up its elimination tree."""
+    parent, seen = np.full(len(order), -1), np.full(len(order), -1)
+    heights = np.zeros(len(order))
+    entries, products = 0, 0.0
+    for i in range(len(order)):
+        for p in range(starts[order[i]], starts[order[i] + 1]):
+            k = rank[neighbours[p]]
+            while k < i and seen[k] != i:
+                seen[k] = i
+                entries, products = entries + 2, products + 2 * heights[k] + 5
+                heights[k] += 1
+                if parent[k] < 0:
+                    parent[k] = i
+                k = parent[k]
+        if entries > most_entries:
+            return np.inf
+    return products

@@ -9,6 +9,7 @@ import numpy as np
 from ftsolve.solution import Solution
 from ftsolve.tabular import Tabular
 
+NEGLIGIBLE = 1e-200  # the default absolute tolerance, since a law's far entries may underflow
 _MOST_ROWS = 40
 _MOST_COLUMNS = 8
 
@@ -50,6 +51,8 @@ def _cell(lower: float, upper: float) -> str:
     """Six digits, or the interval if it does not settle them."""
     if lower >= upper * (1 - 1e-6):
         return f"{lower / 2 + upper / 2:.6g}"
+    if upper < NEGLIGIBLE:
+        return f"<{NEGLIGIBLE:g}"
     return f"[{lower * (1 - 1e-5):.6g}, {upper * (1 + 1e-5):.6g}]"
 
 

@@ -30,6 +30,8 @@ _PATIENCE = 200  # sweeps between two looks at the rate of progress
 
 _log = logging.getLogger(__name__)
 
+Halves = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
 
 class Sweeps:
     """An iteration that can be resumed; `lower` and `upper` hold a bound for each row of f."""
@@ -63,8 +65,8 @@ class Sweeps:
             if self.count % report == 0:
                 _log.info("long run: %d sweeps, relative width %.1e", self.count, self._spread())
             if self.count == look:
-                # Stop if, at this rate, the remaining work would not halve the width.
-                if (self._spread() / spread) ** ((last - look) / _PATIENCE) > 0.5:
+                # Stop if, at this rate, the remaining work would not gain two digits.
+                if (self._spread() / spread) ** ((last - look) / _PATIENCE) > 0.01:
                     return False
                 look, spread = look + _PATIENCE, self._spread()
         return False
@@ -96,14 +98,15 @@ class Sweeps:
         self.upper = np.minimum(self.upper, np.nextafter(upper, np.inf))
 
 
-def halves(starts: np.ndarray, targets: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
+def halves(starts: np.ndarray, targets: np.ndarray, values: np.ndarray) -> Halves:
     """The tables of L, then those of U, for a matrix given by rows."""
     down = targets < np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-    tables = []
-    for mask in (down, ~down):
+
+    def half(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         kept = np.concatenate([[0], np.cumsum(mask, dtype=np.int64)])
-        tables += [kept[starts], targets[mask].astype(np.uint32), values[mask]]
-    return tables
+        return kept[starts], targets[mask].astype(np.uint32), values[mask]
+
+    return *half(down), *half(~down)
 
 
 def _scaled_quotients(rows: np.ndarray, divisor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
