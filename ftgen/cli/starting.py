@@ -8,7 +8,7 @@ import click
 
 from ftgen.cli import options
 from ftgen.cli.console import emit, emit_json
-from ftgen.errors import InputError, Location, suggestion
+from ftgen.errors import InputError, Location
 from ftgen.present.files import atomic_write
 from ftgen.present.results import JSON_FORMAT
 from ftgen.present.tables import Table
@@ -52,9 +52,6 @@ def new(file: str | None, entry: str | None, force: bool) -> None:
 
     if entry is None and file in catalogue.names():
         entry = file
-    if entry is not None and entry not in catalogue.names():
-        message = f"the catalogue has no '{entry}'. {suggestion(entry, catalogue.names())}"
-        raise InputError(message, Location("--from"))
     content = (_STARTER if entry is None else catalogue.path(entry)).read_bytes()
     if file == "-":
         click.echo(content, nl=False)

@@ -12,12 +12,11 @@ from ftgen.errors import InputError, Location
 from ftgen.formats.explicit_reader import is_discrete
 from ftgen.formats.rows import Lines, number_texts, real, unexpected, whole
 from ftgen.formats.stored import (
-    MAX_LABELS,
-    MAX_REWARDS,
-    MAX_STATES,
+    LABELS,
+    REWARDS,
+    STATES,
     StoredChain,
     Transitions,
-    check_count,
     check_size,
     refuse_first,
 )
@@ -64,7 +63,7 @@ def read_drn(path: Path) -> StoredChain:
     discrete = is_discrete(*_single(headings, "type", body.file))
     declared, location = _single(headings, "nr_states", body.file)
     size = whole(declared, location)
-    check_count(size, MAX_STATES, "states", location)
+    STATES.check(size, location)
     states = _States(body, _reward_names(headings))
     transitions = states.read()
     if len(states.lines) != size:
@@ -120,7 +119,7 @@ def _reward_names(headings: Headings) -> list[str]:
     if "reward_models" not in headings:
         return []
     location, names = headings["reward_models"]
-    check_count(len(names), MAX_REWARDS, "rewards", location)
+    REWARDS.check(len(names), location)
     if len(set(names)) < len(names):
         raise InputError("a reward's name is given twice. Rename one.", location)
     return names
@@ -185,7 +184,7 @@ class _States:
             self.rewards["state", rewards].append(state)
         for quoted, plain in _LABEL.findall(rest):
             self.labels[quoted or plain].append(state)
-        check_count(len(self.labels), MAX_LABELS, "labels", location)
+        LABELS.check(len(self.labels), location)
 
     def _add_action(self, rewards: str | None) -> None:
         self._actions += 1

@@ -12,11 +12,10 @@ from scipy import sparse
 from ftgen.errors import InputError, Location, suggestion
 from ftgen.formats.rows import Lines, unexpected, whole
 from ftgen.formats.stored import (
-    MAX_LABELS,
-    MAX_REWARDS,
+    LABELS,
+    REWARDS,
     StoredChain,
     Transitions,
-    check_count,
     check_size,
     check_states,
     no_such_state,
@@ -28,7 +27,7 @@ STORM_REWARDS = (".rew",)
 
 _HEAD = "'ctmc' or 'dtmc' (Storm), or the numbers of states and of transitions (PRISM)"
 _KIND = re.compile(r"transitions\s*\((\w+)\)", re.IGNORECASE)
-_ACTION = re.compile(r"(?<=[0-9.])[ \t]+[^\W\d]\w*[ \t]*$", re.MULTILINE)
+_ACTION = re.compile(r"(?<=[0-9.])[ \t]++(?![eE][0-9]+\b)[^\W\d]\w*+[ \t]*$", re.MULTILINE)
 _LETTER = re.compile(r"[ \t][^\W\d]")
 _DECLARATION = re.compile(r"\s*#DECLARATION\b", re.IGNORECASE)
 _END = re.compile(r"#END\b", re.IGNORECASE)
@@ -143,7 +142,7 @@ def _labels(path: Path, size: int) -> dict[str, np.ndarray]:
     lines = Lines.read(file)
     storm = _DECLARATION.match(lines.text)
     names, body = _storm_labels(lines, storm.end()) if storm else _prism_labels(lines)
-    check_count(len(names), MAX_LABELS, "labels", Location(lines.file))
+    LABELS.check(len(names), Location(lines.file))
     states: dict[str, list[int]] = {key: [] for key in names}
     for location, line in body:
         word, *keys = line.partition("#")[0].replace(":", " ", 1).split() or [line]
@@ -200,7 +199,7 @@ def reward_files(path: Path, suffixes: tuple[str, ...]) -> Iterator[tuple[Path, 
 def _rewards(path: Path, rates: sparse.csr_array, storm: bool) -> dict[str, np.ndarray]:
     """Reward rates by name. A reward on transitions counts at the rate at which it is earned."""
     files = list(reward_files(path, STORM_REWARDS if storm else PRISM_REWARDS))
-    check_count(len(files), MAX_REWARDS, "reward files", Location(str(path)))
+    REWARDS.check(len(files), Location(str(path)))
     rewards: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(rates.shape[0]))
     seen: dict[tuple[str, str], Path] = {}
     for file, name in files:

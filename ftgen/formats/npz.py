@@ -16,13 +16,13 @@ from numpy.lib import format as npy
 
 from ftgen.errors import InputError, Location
 from ftgen.formats.stored import (
-    MAX_LABELS,
-    MAX_REWARDS,
+    LABELS,
+    REWARDS,
     StoredChain,
     Transitions,
-    check_count,
     check_size,
 )
+from ftgen.limits import Limit
 
 VERSION = 1
 MAX_UNPACKED_BYTES = 4 * 10**9
@@ -77,7 +77,9 @@ def read_npz(path: Path) -> StoredChain:
 def _check_unpacked_size(archive: zipfile.ZipFile, packed: int, location: Location) -> None:
     limit = min(max(MAX_EXPANSION * packed, _ALWAYS_UNPACKED_BYTES), MAX_UNPACKED_BYTES)
     unpacked = sum(member.file_size for member in archive.infolist())
-    check_count(unpacked, limit, "bytes once unpacked", location)
+    Limit(limit, "bytes once unpacked", "Save it uncompressed, or smaller.").check(
+        unpacked, location
+    )
 
 
 class _Header(NamedTuple):
@@ -126,9 +128,9 @@ class _Arrays:
         values = np.frombuffer(content, header.dtype, offset=header.length)
         return values.reshape(header.shape, order="F" if header.fortran_order else "C")
 
-    def named_rows(self, what: str, kinds: str, limit: int, size: int) -> dict[str, np.ndarray]:
+    def named_rows(self, what: str, kinds: str, limit: Limit, size: int) -> dict[str, np.ndarray]:
         (count,) = self.header(f"{what}_names", "U", None).shape
-        check_count(count, limit, f"{what}s", self.location)
+        limit.check(count, self.location)
         stored = self.read(f"{what}_names", "U", count)
         names = [
             stored[i : i + 1].astype(stored.dtype.newbyteorder("<")).tobytes().decode("utf-32-le")
@@ -158,8 +160,8 @@ def _chain(arrays: _Arrays) -> StoredChain:
         arrays.read("data", "f", count).astype(float),
         lambda _: location,
     )
-    labels = arrays.named_rows("label", "b", MAX_LABELS, size)
-    rewards = arrays.named_rows("reward", "f", MAX_REWARDS, size)
+    labels = arrays.named_rows("label", "b", LABELS, size)
+    rewards = arrays.named_rows("reward", "f", REWARDS, size)
     names = arrays.read("state_names", "u", None).tobytes().decode()
     if names and names.count("\n") != size - 1:
         raise arrays.refusal("'state_names' does not have a line for each state")

@@ -13,7 +13,7 @@ import numpy as np
 
 from ftgen.describe.text import read_text
 from ftgen.errors import InputError, Location
-from ftgen.formats.stored import MAX_FILE_BYTES
+from ftgen.formats.stored import FILE_BYTES
 
 _BLOCK_CHARACTERS = 1 << 20
 _BLOCK_ROWS = 1 << 16
@@ -34,8 +34,7 @@ class Lines:
 
     @classmethod
     def read(cls, path: Path) -> "Lines":
-        text = read_text(path, limit=MAX_FILE_BYTES)
-        return cls(str(path), text.replace("\u2212", "-").replace("\u00a0", " "))
+        return cls(str(path), read_text(path, FILE_BYTES).replace("\u2212", "-"))
 
     def __iter__(self) -> Iterator[tuple[Location, str]]:
         number, position = self.first, 0

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ftgen.errors import InputError, Location, TooLarge
+from ftgen.errors import InputError, Location
+from ftgen.limits import Limit
 
-MAX_FILE_BYTES = 10**9
-MAX_STATES = 20_000_000
-MAX_TRANSITIONS = 100_000_000
+_SMALLER = "Export a smaller chain."
+FILE_BYTES = Limit(10**9, "bytes in a chain file", _SMALLER)
+STATES = Limit(20_000_000, "states in a chain file", _SMALLER)
+TRANSITIONS = Limit(100_000_000, "transitions in a chain file", _SMALLER)
+REWARDS = Limit(100, "rewards in a chain file", "Export only those that you need.")
+LABELS = Limit(1_000, "labels in a chain file", "Export only those that you need.")
 MAX_ISOLATED_STATES = 10_000
-MAX_REWARDS = 100
-MAX_LABELS = 1_000
 
 #: PRISM and Storm know a set of initial states but no law on it, so the law travels as a reward.
 INITIAL_LAW = "initial_probability"
@@ -103,20 +105,14 @@ def no_such_state(state: Any, size: int) -> str:
     return f"there is no state {state}. The chain's states count from 0 to {size - 1}."
 
 
-def check_count(count: int, limit: int, what: str, location: Location) -> None:
-    if count > limit:
-        message = f"{count:,} {what} are more than the limit of {limit:,}. Use a smaller chain."
-        raise TooLarge(message, location)
-
-
 def check_size(states: int, transitions: int, location: Location) -> None:
     """Refuse sizes past the limits, and a small file that declares a huge chain."""
-    check_count(states, MAX_STATES, "states", location)
-    check_count(transitions, MAX_TRANSITIONS, "transitions", location)
+    STATES.check(states, location)
+    TRANSITIONS.check(transitions, location)
     if states < 1:
         raise InputError("the chain has no states. It needs at least one.", location)
     if states > 2 * transitions + MAX_ISOLATED_STATES:
-        raise TooLarge(
+        raise InputError(
             f"{transitions:,} transitions cannot join {states:,} states. "
             "Number the states from 0 without gaps.",
             location,
