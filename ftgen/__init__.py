@@ -7,22 +7,30 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ftgen.describe.models import ChainDescription, Description
     from ftgen.errors import InputError, ResultWarning, TooLarge
     from ftgen.formats.exporting import export
     from ftgen.formats.reading import read_chain
+    from ftgen.loading import load
     from ftgen.present.results import Result, Results
 
 __all__ = [
+    "ChainDescription",
+    "Description",
     "InputError",
     "Result",
     "ResultWarning",
     "Results",
     "TooLarge",
     "export",
+    "load",
     "read_chain",
 ]
 
 _HOMES = {
+    "ChainDescription": "describe.models",
+    "Description": "describe.models",
+    "load": "loading",
     "InputError": "errors",
     "Result": "present.results",
     "ResultWarning": "errors",

@@ -1,0 +1,89 @@
+"""An architecture's description to an `Architecture`, section by section."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ftgen.compile import policy, values
+from ftgen.compile.arithmetic import Varying
+from ftgen.compile.binder import Binder
+from ftgen.compile.components import compile_component, number_members
+from ftgen.compile.events import compile_events
+from ftgen.compile.network import build_network, compile_links
+from ftgen.compile.system import Architecture, Expression
+from ftgen.describe.models import Description
+
+
+def compile_architecture(binder: Binder, description: Description) -> Architecture:
+    root, mistakes, repair = binder.root, binder.mistakes, description.repair
+
+    def part(build: Callable[..., Any], *arguments: Any) -> Any:
+        """None after a mistake, which is reported before the part is used."""
+        with mistakes.collected():
+            return build(*arguments)
+        return None
+
+    binder.declare(description.components, root.at("components"))
+    binder.declare(description.network.terminals, root.at("network", "terminals"))
+    binder.declare([*description.define, "up"], root.at("define"))
+    mistakes.report()
+    blocks = number_members(binder, description)
+    names = tuple(name for block in blocks for name in block.member_names())
+    has_network = bool(description.network.links) or binder.origin.topology is not None
+    binder.functions.has_network = has_network
+    up = _define_and_up(binder, description)
+
+    pairs = zip(description.components.values(), blocks, strict=False)
+    components = tuple(part(compile_component, binder, given, block) for given, block in pairs)
+    links = compile_links(binder, description.network)
+    places = {name: root.at("rewards", name) for name in description.rewards}
+    binder.check_reward_names(places)
+    fields = {
+        "rewards": {
+            name: part(binder.expression, written, places[name], values.finite)
+            for name, written in description.rewards.items()
+        },
+        "fail_while_down": part(
+            binder.flag, description.fail_while_down, root.at("fail_while_down")
+        ),
+        "start_when": part(binder.condition, repair.start_when, root.at("repair", "start_when")),
+        "response_rate": part(policy.response_rate, binder, repair),
+        "restart_rate": part(policy.restart_rate, binder, repair),
+        "events": compile_events(binder, description),
+    }
+    if all(components):
+        repairable = policy.repairable_pairs(components)
+        fields["crews"] = part(policy.compile_crews, binder, repair.crews, repairable, names)
+        fields["initial"] = part(policy.compile_initial, binder, description.initial, repairable)
+    fields |= binder.head(description.rewards)
+    return Architecture(
+        graph=binder.graph,
+        components=components,
+        node_names=names,
+        network=build_network(links, components, len(names)) if has_network else None,
+        up=up,
+        **fields,
+    )
+
+
+def _define_and_up(binder: Binder, description: Description) -> Expression:
+    """Definitions that use `up`, directly or not, are bound after it."""
+    waiting = {"up": None}
+
+    def define(name: str) -> None:
+        place = binder.root.at("define", name)
+        binder.names[name] = binder.read(description.define[name], place, lambda value: value)
+
+    for name, written in description.define.items():
+        if waiting.keys().isdisjoint(binder.tree(written).names()):
+            define(name)
+        else:
+            waiting[name] = None
+    graph, place = binder.graph, binder.root.at("up")
+    written_up = graph.constant(1)
+    with binder.mistakes.collected():
+        written_up = binder.condition(description.up, place).node
+    up = graph.apply("and", graph.apply("not", graph.crashed()), written_up)
+    binder.names["up"] = Varying(up)
+    for name in list(waiting)[1:]:
+        define(name)
+    return Expression(up, place.location)

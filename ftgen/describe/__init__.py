@@ -1,0 +1,1 @@
+"""From text to descriptions: frozen Pydantic models, with source positions for messages."""

@@ -1,0 +1,99 @@
+"""An expression's text, as typed or pasted from a paper, to tokens."""
+
+import re
+from fractions import Fraction
+from typing import NamedTuple
+
+from ftgen import limits
+from ftgen.describe.places import quoted
+from ftgen.describe.text import plain
+from ftgen.describe.units import KEYWORDS
+from ftgen.errors import InputError
+
+
+class Token(NamedTuple):
+    """`kind` is `number`, `name`, `word` (in quotes), `end`, or the sign or keyword itself."""
+
+    kind: str
+    text: str
+
+
+_MINUS = "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"
+_TIMES = "\u00d7\u00b7\u22c5\u2217\u2219\u2715\u2a2f"
+_RAISED = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207b\u207a"
+_LOWERED = str.maketrans(_RAISED, "0123456789-+")
+_TYPOGRAPHY = str.maketrans(
+    {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
+    | dict.fromkeys(_MINUS, "-")
+    | dict.fromkeys(_TIMES, "*")
+    | dict.fromkeys("\u00f7\u2215\u2044", "/")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+    | {"\u2264": "<=", "\u2265": ">=", "\u2260": "!=", "\u221e": "inf"}
+)
+_TOKEN = re.compile(
+    r"""(?P<number>(?:[0-9]+(?:_[0-9]+)*(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    |(?P<name>[A-Za-z_\x80-\U0010ffff][\w\x80-\U0010ffff]*)
+    |(?P<word>"[^"]*"|'[^']*')
+    |(?P<sign>\*\*|//|[<>=!]=|[-+*/%<>=()\[\],.])
+    |(?P<other>&&|\|\||\S)""",
+    re.VERBOSE,
+)
+_FOREIGN = {
+    "^": "Write ** for a power (10**-5, or 1e-5), or xor(a, b) for exclusive or.",
+    "&&": "Write and.",
+    "&": "Write and.",
+    "||": "Write or.",
+    "|": "Write or.",
+    "!": "Write not.",
+    "~": "Write not.",
+    "?": "Write a if condition else b.",
+    ":": "There are no slices: write sum(disk[k] for k in range(2)).",
+    "#": "A comment needs a space before it, and cannot stand inside a value that starts with >.",
+    '"': "Close the quotes.",
+    "'": "Close the quotes.",
+}
+
+
+def tokenize(text: str) -> list[Token]:
+    limits.EXPRESSION_LENGTH.check(len(text))
+    tokens = []
+    for match in _TOKEN.finditer(text if text.isascii() else _typed(plain(text))):
+        kind, word = str(match.lastgroup), match[0]
+        if kind == "other" or (kind == "name" and not word.isidentifier()):
+            sign = word if kind == "other" else _stray(word)
+            raise InputError(f"{sign!r} is not allowed. {_FOREIGN.get(sign, 'Remove it.')}")
+        tokens.append(Token(word if kind == "sign" or word in KEYWORDS else kind, word))
+    return [*tokens, Token("end", "")]
+
+
+def _stray(word: str) -> str:
+    return next((letter for letter in word if not f"a{letter}".isidentifier()), word[0])
+
+
+def _typed(text: str) -> str:
+    """Replace typographic signs and raised exponents by what one would type."""
+    lost = rf"[{_TIMES}] ?10[-{_MINUS}]\d+|(?<![\w.])10[{_MINUS}]\d+"
+    if found := re.search(lost, text):
+        raise InputError(
+            f"{quoted(found[0])} looks like a power of ten whose exponent is no longer raised. "
+            "Write it as in 1.2e-5, or put spaces around the minus sign to subtract."
+        )
+    text = text.translate(_TYPOGRAPHY)
+    text = re.sub(r"(?<![\w.])10([" + _RAISED + "]+)", lambda m: "1e" + _lowered(m[1]), text)
+    text = re.sub("(?<=[\\d%" + _RAISED + "]) ?([A-Za-z]+)\u207b\u00b9", r"/\1", text)
+    return re.sub(f"[{_RAISED}]+", lambda m: f"**({_lowered(m[0])})", text)
+
+
+def _lowered(raised: str) -> str:
+    return raised.translate(_LOWERED)
+
+
+def number_written(text: str) -> int | Fraction:
+    """The exact value of a number token."""
+    limits.DIGITS.check(len(text))
+    if text.isdecimal():
+        return int(text)
+    limits.EXPONENT.check(abs(int(text.lower().partition("e")[2] or 0)))
+    value = Fraction(text)
+    return value.numerator if value.denominator == 1 else value

@@ -1,0 +1,49 @@
+"""Every limit on what is loaded. They bound the time and memory that a description can take."""
+
+from dataclasses import dataclass
+
+from ftgen.errors import InputError, Location
+
+
+class OverLimit(InputError):
+    """Input past a limit. Loading stops at once, without looking for other mistakes."""
+
+
+@dataclass(frozen=True)
+class Limit:
+    most: int
+    what: str
+    remedy: str
+
+    def check(self, amount: float, location: Location | None = None) -> None:
+        if amount > self.most:
+            raise OverLimit(f"past the limit of {self.most:,} {self.what}. {self.remedy}", location)
+
+
+_LOOPS = "Write repeated parts with count and for_each, or bring a large chain as a chain file."
+
+DESCRIPTION_BYTES = Limit(1_000_000, "bytes in a description", _LOOPS)
+VALUES = Limit(30_000, "keys and values in a description, with aliases expanded", _LOOPS)
+CHARACTERS = Limit(1_000_000, "characters in a description, with aliases expanded", _LOOPS)
+NESTING = Limit(32, "levels of nesting", "Name the inner parts under parameters or define.")
+EXPRESSION_LENGTH = Limit(
+    20_000, "characters in an expression", "Use sum, any or all over a range, or split it up."
+)
+TOKENS = Limit(200_000, "names, numbers and signs in all expressions together", _LOOPS)
+DIGITS = Limit(100, "digits in a number", "Write it with an exponent, as in 1e-20.")
+EXPONENT = Limit(300, "for a number's power of ten, up or down", "Check the exponents.")
+STEPS = Limit(
+    1_000_000,
+    "steps to unroll loops, lists and selections",
+    "Shorten the ranges, or name a repeated expression under define.",
+)
+COMPONENTS = Limit(20_000, "components", "Lower the counts.")
+MEMBER_MODES = Limit(60_000, "pairs of a component and a mode", "Lower the counts or merge modes.")
+TERMINALS = Limit(20_000, "terminals", "Lower the counts.")
+LINKS = Limit(100_000, "links", "A rule links each member of from to each member of to.")
+EVENTS = Limit(20_000, "events, with for_each unrolled", "Let one event pick with take.")
+TOPOLOGY_BYTES = Limit(10_000_000, "bytes in a GraphML file", "Save it without its drawing.")
+TOPOLOGY_ELEMENTS = Limit(400_000, "elements in a GraphML file", "Save it without its drawing.")
+
+#: Mistakes reported at once.
+ERRORS_SHOWN = 20
