@@ -33,7 +33,7 @@ from ftsolve.randomization import WORK_LIMIT, Sweep, step_roundings
 from ftsolve.rounding import UNDERFLOW, UNIT, allowance, widen
 
 _LARGEST_SIZE = 5000
-_LARGEST_MEAN = 1e24
+LONGEST_RUN = 1e24  # rate x time
 _TERMS = 48
 _FIRST_LEVEL = 8
 _CUT_ERROR = 7.0 ** (_TERMS + 1) / math.factorial(_TERMS + 1)  # for each interval, while N < 2^16
@@ -66,7 +66,7 @@ class Plan:
 
     @property
     def squaring_cost(self) -> float:
-        if self.size > _LARGEST_SIZE or not self.mean <= _LARGEST_MEAN:
+        if self.size > _LARGEST_SIZE or not self.mean <= LONGEST_RUN:
             return math.inf
         kept = self.size - self.derived
         precise = max(0, self.levels - self.plain_levels)

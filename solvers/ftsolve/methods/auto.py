@@ -17,7 +17,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ftsolve.errors import NotApplicable
+from ftsolve.errors import NotApplicable, SolverError
 from ftsolve.lumping import lumped
 from ftsolve.methods.bounding_split_regenerative import BoundingSplitRegenerative
 from ftsolve.methods.split_regenerative import solve_split
@@ -49,6 +49,10 @@ class Auto(Method):
 
     lump: bool = True
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.lump, bool):
+            raise SolverError(f"lump is {self.lump!r}; it must be true or false")
+
     def solve(self, problem: Problem) -> Solution:
         best = None
         for cost, attempt in self._attempts(problem):
@@ -58,7 +62,7 @@ class Auto(Method):
                 best = _intersection(problem, best, attempt())
             if best is not None and best.tolerance_met:
                 return best
-        if best is None or (best.method == "steady-detection" and not best.lower.any()):
+        if best is None:
             mean = float(problem.chain.exit_rates.max()) * float(problem.times[-1])
             raise NotApplicable(
                 f"no method solves these {problem.chain.size:,} states at rate x time = {mean:.3g} "
@@ -99,17 +103,37 @@ def _by_cost(problem: Problem) -> Iterator[Attempt]:
         guess = partition.cost(problem)
         split = (guess, partial(solve_split, problem, partition, limit))
         sure.insert(0 if guess < limit else 1, split)
+        work = min(guess, limit) / 4
+        if guess < limit and _may_settle(problem, work):
+            yield work, partial(_settle, problem, work)
     yield from (attempt for attempt in sure if attempt[0] <= WORK_LIMIT)
+
+
+def _may_settle(problem: Problem, work: float) -> bool:
+    """Whether no state absorbs, and so much work lets even the slowest one be left many times."""
+    rates = problem.chain.exit_rates
+    if rates[problem.chain.rates.indices].min() == 0:
+        return False
+    return 20 * rates.max() * step_cost(problem) < work * rates[rates > 0].min()
+
+
+def _settle(problem: Problem, work: float) -> Solution:
+    steps = math.ceil(min(work / step_cost(problem), MOST_STEPS / 100))
+    return _if_informative(randomize(problem, settle=True, most_steps=steps))
+
+
+def _if_informative(solution: Solution) -> Solution:
+    if not solution.tolerance_met and (solution.upper > 2 * solution.lower).any():
+        raise NotApplicable("the bounds say next to nothing")
+    return solution
 
 
 def _last_resorts(problem: Problem) -> Iterator[Attempt]:
     """For chains past the limit on work: hope that they settle, or bound their absorption."""
-    if min(Standard.cost(problem), Squaring.cost(problem)) <= WORK_LIMIT:
-        return
-    work = WORK_LIMIT / 10
-    steps = min(work / step_cost(problem), MOST_STEPS / 100)
-    yield work, partial(randomize, problem, settle=True, most_steps=math.ceil(steps))
-    yield work, partial(BoundingSplitRegenerative().solve, problem)
+    if min(Standard.cost(problem), Squaring.cost(problem)) > WORK_LIMIT:
+        work = WORK_LIMIT / 10
+        yield work, partial(_settle, problem, work)
+        yield work, lambda: _if_informative(BoundingSplitRegenerative().solve(problem))
 
 
 def _unlumped(problem: Problem, smaller: Problem, attempt: Callable[[], Solution]) -> Solution:

@@ -34,7 +34,7 @@ class Squaring(Method):
                 "limit on work; use auto, an earlier time, or the long run"
             )
         drift = 2 * (plan.mean + 1000) * problem.rate_error
-        if drift <= problem.accuracy / 16 and problem.rate_error < 1e-6:
+        if drift <= problem.accuracy / 16:
             lower, upper = widen(*_bounds(problem, 0.0), allowance(1.5 * drift / UNIT))
         else:
             error = problem.rate_error + 4 * UNIT

@@ -17,7 +17,8 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from ftsolve.exponential import System
+from ftsolve.errors import NotApplicable
+from ftsolve.exponential import LONGEST_RUN, System
 from ftsolve.jit import kernel
 from ftsolve.problem import Problem
 from ftsolve.rounding import allowance
@@ -36,6 +37,10 @@ def solve_comb(
     A relative tolerance needs the value, so the first cuts rest on a guess and the next ones on the
     lower bound that they gave.
     """
+    if not max(slow_rate, fast_rate) * float(problem.times[-1]) <= LONGEST_RUN:
+        raise NotApplicable(
+            f"rate x time is above {LONGEST_RUN:g}, over the limit on work; ask for the long run"
+        )
     truncator = Truncator(comb, problem, slow_rate, fast_rate)
     largest = problem.rewards.max(axis=0)
     tolerance = max(problem.tolerance, 1e-15) if problem.tolerance else 0.0
