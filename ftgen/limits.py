@@ -42,8 +42,9 @@ MEMBER_MODES = Limit(60_000, "pairs of a component and a mode", "Lower the count
 TERMINALS = Limit(20_000, "terminals", "Lower the counts.")
 LINKS = Limit(100_000, "links", "A rule links each member of from to each member of to.")
 EVENTS = Limit(20_000, "events, with for_each unrolled", "Let one event pick with take.")
+NODES = Limit(40_000, "nodes in a GraphML or NetworkX graph", "Merge nodes that never fail.")
 TOPOLOGY_BYTES = Limit(10_000_000, "bytes in a GraphML file", "Save it without its drawing.")
-TOPOLOGY_ELEMENTS = Limit(400_000, "elements in a GraphML file", "Save it without its drawing.")
+TOPOLOGY_ELEMENTS = Limit(150_000, "elements in a GraphML file", "Save it without its drawing.")
 
 #: Mistakes reported at once.
 ERRORS_SHOWN = 20

@@ -18,10 +18,10 @@ from ftgen.describe.places import Place, quoted
 from ftgen.describe.text import plain, read_text
 from ftgen.describe.validation import validate
 from ftgen.errors import InputError, Location, suggestion
+from ftgen.formats import CHAIN_SUFFIXES
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Description | ChainDescription | System
 
-_CHAIN_FILES = (".tra", ".drn", ".npz")
 _IN_PYTHON = Place("description", {})
 
 
@@ -37,7 +37,7 @@ def load(source: Source | Origin, graph: Any = None, /, **parameters: Any) -> Sy
     """
     if isinstance(source, str | os.PathLike):
         path = _find(source)
-        if path.suffix.lower() in _CHAIN_FILES:
+        if path.suffix.lower() in CHAIN_SUFFIXES:
             from ftgen.formats.reading import read_chain
 
             source = read_chain(path)
@@ -95,14 +95,14 @@ def _origin(source: Any) -> Origin:
         source = source.origin
     if isinstance(source, Origin):
         return source
-    if isinstance(source, Mapping):
-        source = validate(source, _IN_PYTHON)
-    if not isinstance(source, Description | ChainDescription):
+    if isinstance(source, Description | ChainDescription):
+        source = dict(source)  # validated again, since `model_copy` does not
+    if not isinstance(source, Mapping):
         raise InputError(
             f"a {type(source).__name__} cannot be loaded. Give a catalogue name, a path, a "
             "description or a mapping; a NetworkX graph comes second."
         )
-    return _with_graphml(Origin(source, _IN_PYTHON, "unnamed"), Path())
+    return _with_graphml(Origin(validate(source, _IN_PYTHON), _IN_PYTHON, "unnamed"), Path())
 
 
 def _with_graphml(origin: Origin, folder: Path) -> Origin:

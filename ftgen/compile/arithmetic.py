@@ -184,7 +184,7 @@ class Arithmetic:
             return amount
         return _with_power(amount, base.power * known(pure(exponent)), base.loose)
 
-    def root(self, value: Value) -> Value:
+    def square_root(self, value: Value) -> Value:
         amount = self.apply("sqrt", amount_of(value))
         if not isinstance(value, Quantity):
             return amount

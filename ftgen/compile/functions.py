@@ -61,7 +61,7 @@ class Functions:
             "abs": _Function(partial(evaluator.alike, "abs"), ("x",)),
             "exp": _Function(partial(self._transcendental, "exp"), ("x",)),
             "log": _Function(partial(self._transcendental, "log"), ("x",)),
-            "sqrt": _Function(evaluator.root, ("x",)),
+            "sqrt": _Function(evaluator.square_root, ("x",)),
             "xor": _Function(lambda a, b: evaluator.apply("xor", pure(a), pure(b)), ("a", "b")),
             "range": _Function(self._range, ("start", "stop", "step"), 2),
             "working": _Function(partial(self._count, "working"), ("selection",), 1),

@@ -1,5 +1,6 @@
 """The names of measures, and what each asks of a chain."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -23,6 +24,14 @@ class Measure:
     kind: Literal["instant", "mean", "total", "mttf"]
     reward: str
     absorbing: bool = False
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """The least and the greatest value that the measure can take on any system."""
+        if self.reward not in (*BUILT_IN_REWARDS, CALLOUT_RATE):
+            return -math.inf, math.inf
+        share = self.reward.endswith("availability") and self.kind in ("instant", "mean")
+        return 0.0, 1.0 if share else math.inf
 
 
 def known_measures(rewards: Iterable[str]) -> dict[str, Measure]:

@@ -112,6 +112,9 @@ def _add_topology(
     else:
         members = binder.selection(network.nodes, place.at("nodes"), Members.nodes)
         _check_count(len(members), len(topology.nodes), place.at("nodes"))
+        names = [node.names[0] for node in topology.nodes]
+        if set(names) == set(map(str, range(len(names)))):
+            members = [members[int(name)] for name in names]
     own = None
     if network.edges is not None:
         own = binder.selection(network.edges, place.at("edges"), _components)

@@ -1,9 +1,10 @@
 """The base of all description models, and the types of their fields."""
 
+import itertools
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Annotated, Any
@@ -13,6 +14,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     PlainValidator,
+    ValidationInfo,
     WithJsonSchema,
     model_validator,
 )
@@ -23,6 +25,9 @@ from ftgen.describe.places import quoted
 from ftgen.describe.text import plain
 from ftgen.describe.units import KEYWORDS, RESERVED
 from ftgen.errors import InputError
+
+#: The context in which a file's content is validated.
+IN_A_FILE = "file"
 
 
 class Model(BaseModel):
@@ -37,29 +42,39 @@ class Model(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _empty_is_left_out(cls, data: Any) -> Any:
-        """A section with nothing under it is as good as none. A blank value stays an error."""
+    def _empty_is_left_out(cls, data: Any, info: ValidationInfo) -> Any:
+        """An empty section is as good as none, and so is None. In a file, a blank is a mistake."""
         if data is None:
             return {}
         if not isinstance(data, Mapping):
             return data
-        fields = cls.model_fields
-        sections = {name for name, field in fields.items() if field.default_factory is not None}
-        return {key: v for key, v in data.items() if v is not None or key not in sections}
+        if all(value is not None for value in data.values()):
+            return data
+        optional = {
+            name
+            for name, field in cls.model_fields.items()
+            if field.default_factory or (field.default is None and info.context != IN_A_FILE)
+        }
+        return {key: v for key, v in data.items() if v is not None or key not in optional}
 
 
-def written(value: Any, depth: int = 0) -> Any:
+def written(value: Any) -> Any:
     """A value from YAML or Python as text, a plain number, or a tuple of those."""
+    return _written(value, 0, itertools.count(1))
+
+
+def _written(value: Any, depth: int, counter: Iterator[int]) -> Any:
     limits.NESTING.check(depth)
+    limits.VALUES.check(next(counter))
     if hasattr(value, "tolist"):  # NumPy's arrays and scalars
         value = value.tolist()
     if isinstance(value, str | bool):
         return value
     if isinstance(value, list | tuple | range):
-        limits.VALUES.check(len(value[: limits.VALUES.most + 1]))
-        return tuple(written(entry, depth + 1) for entry in value)
+        return tuple(_written(entry, depth + 1, counter) for entry in value)
     if isinstance(value, numbers.Rational):
-        limits.DIGITS.check(max(abs(value.numerator), value.denominator).bit_length() * 0.3)
+        longest = int(max(abs(value.numerator), value.denominator))
+        limits.DIGITS.check(longest.bit_length() * math.log10(2))
         return int(value.numerator) if value.denominator == 1 else str(value)
     if isinstance(value, float | Decimal):
         if value != value:
@@ -79,7 +94,7 @@ def tree_of(value: Any) -> Tree:
     if isinstance(value, tuple):
         return tree("list", None, *map(tree_of, value))
     if isinstance(value, float) and math.isfinite(value):
-        return tree("number", int(value) if value.is_integer() else Fraction(repr(value)))
+        return tree("number", Fraction(repr(value)))
     return tree("number", value)
 
 

@@ -120,7 +120,8 @@ class Network(Model):
     links: tuple[Link, ...] = _section("The rules that make links.", tuple)
     graphml: Text | None = _key("A GraphML file of more links, relative to this file.", None)
     nodes: Value = _key(
-        "A selection whose members are the nodes of the GraphML or NetworkX graph, in order. "
+        "A selection whose members are the nodes of the GraphML or NetworkX graph: by their "
+        "numbers if they are named 0, 1, ..., and else in order. "
         "Left out: each node is named after its member.",
         None,
     )

@@ -29,9 +29,10 @@ def read_bytes(path: str | os.PathLike[str], limit: limits.Limit) -> bytes:
     if os.path.isdir(path):
         raise InputError("this is a folder. Name a file in it.", location)
     try:
-        limit.check(os.path.getsize(path), location)
+        size = os.path.getsize(path)
+        limit.check(size, location)
         with open(path, "rb") as file:
-            data = file.read(limit.most + 1)  # a pipe has no size
+            data = file.read((size or limit.most) + 1)  # a pipe has no size
     except InputError:
         raise
     except (OSError, ValueError) as error:

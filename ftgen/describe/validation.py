@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from ftgen import limits
 from ftgen.describe import models
-from ftgen.describe.fields import Model
+from ftgen.describe.fields import IN_A_FILE, Model
 from ftgen.describe.models import ChainDescription, Description
 from ftgen.describe.places import Keys, Mistakes, Place, quoted
 from ftgen.errors import InputError, suggestion
@@ -31,7 +31,7 @@ def validate(data: Any, place: Place) -> Description | ChainDescription:
         _measure(data, 0, [0, 0])
     model = _model_for(data, place)
     try:
-        return model.model_validate(data)
+        return model.model_validate(data, context=IN_A_FILE if place.lines else None)
     except ValidationError as error:
         problems = error.errors(include_url=False)
     misspelt = {_meant(model, p["loc"]) for p in problems[:200] if p["type"] == "extra_forbidden"}

@@ -8,6 +8,7 @@ the language says, whatever a version of YAML would make of them.
 import re
 import warnings
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from ruamel.yaml import YAML, events
@@ -64,7 +65,11 @@ def _without_trailing_tabs(text: str) -> str:
 def _spaced(line: str) -> str:
     """Only a tab that indents is ambiguous."""
     rest = line.lstrip(" \t")
-    return rest if rest.startswith("#\t") else line.removesuffix(rest) + rest.replace("\t", " ")
+    return (
+        rest
+        if rest.startswith("#") and "\t" in line
+        else line.removesuffix(rest) + rest.replace("\t", " ")
+    )
 
 
 def _refuse_other_text(text: str, file: str) -> None:
@@ -168,7 +173,7 @@ class _Reader:
 
     def sequence(self, children: list[tuple[Any, _Item]]) -> list[_Item]:
         """`[2,4]` has two entries, but `[1,000]`, `[1,5 h]` and `[0,5, 2]` are doubtful."""
-        pairs = [(a, b) for (a, _), (b, _) in zip(children, children[1:], strict=False)]
+        pairs = list(pairwise(event for event, _ in children))
         spaced = any(b.start_mark.index > a.end_mark.index + 1 for a, b in pairs)
         for first, second in pairs:
             if not (self.split_number(first, second) and hasattr(first, "value")):
@@ -193,7 +198,7 @@ class _Reader:
                 number = quoted(f"{children[i - 1][1].content},{name}")
                 raise self.error(f"{number} {_DECIMAL_COMMA}.", event)
             if name == "<<":
-                merged = merged | {k: v for k, v in self.merge(event, value) if k not in merged}
+                self.merge(event, value, merged)
             elif name in own:
                 message = f"the key {quoted(name)} is given twice, first on line {own[name].line}."
                 raise self.error(f"{message} Remove or rename the duplicate.", event)
@@ -201,14 +206,12 @@ class _Reader:
                 own[name] = value._replace(line=key.line)
         return merged | own
 
-    def merge(self, event: Any, value: _Item) -> Iterator[tuple[str, _Item]]:
-        found: dict[str, _Item] = {}
+    def merge(self, event: Any, value: _Item, merged: dict[str, _Item]) -> None:
         for source in value.content if isinstance(value.content, list) else [value]:
             if not isinstance(source.content, dict):
                 raise self.error("<< merges keys. Give it an alias of a mapping.", event)
             for name, item in source.content.items():
-                found.setdefault(name, item)
-        return iter(found.items())
+                merged.setdefault(name, item)
 
 
 def _expand(item: _Item, keys: Keys, lines: dict[Keys, int]) -> Any:
