@@ -4,38 +4,45 @@ The first run gets an empty kernel cache. The later ones alternate with the base
 """
 
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 
-ROUNDS = 9
+from benchmarks.harness import Table, in_turn, once
+
 SOLVE = ["-m", "ftgen", "solve", "pair-and-spare"]
+SOLVE_LARGE = ["-m", "ftgen", "solve", "asen-max"]
 IMPORTS = ["-c", "import numpy, scipy.sparse, pydantic, networkx, numba"]
 HELP = ["-m", "ftgen", "--help"]
 
 
-def timed(arguments: list[str], cache: str) -> tuple[float, str]:
-    """The seconds that a new Python process takes, and what it says on stderr."""
+def run(arguments: list[str], cache: str) -> str:
+    """What a new Python process says on stderr."""
     environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-    start = time.perf_counter()
-    done = subprocess.run(
+    return subprocess.run(
         [sys.executable, *arguments], env=environment, capture_output=True, text=True, check=True
-    )
-    return time.perf_counter() - start, done.stderr
+    ).stderr
+
+
+def first_run(table: Table, arguments: list[str], cache: str) -> None:
+    seconds, said = once(partial(run, arguments, cache))
+    note = "says that it compiles" if "compiling" in said else "does not say that it compiles"
+    table.row(f"first run of {arguments[-1]}", seconds, "s", at_most=30, note=note)
 
 
 def main() -> None:
+    table = Table("Start-up")
     with tempfile.TemporaryDirectory() as cache:
-        first, said = timed(SOLVE, cache)
-        rounds = [[timed(run, cache)[0] for run in (SOLVE, IMPORTS, HELP)] for _ in range(ROUNDS)]
-    solve, imports, usage = map(statistics.median, zip(*rounds, strict=True))
-    notice = "says so" if "compiling" in said else "does not say so"
-    print(f"first run, which compiles and {notice}: {first:.1f} s (target: at most 30)")
-    print(f"importing the libraries: {imports:.2f} s")
-    print(f"later runs: {solve:.2f} s, {solve / imports:.2f} times that (target: at most 2)")
-    print(f"ftgen --help: {usage:.2f} s")
+        first_run(table, SOLVE_LARGE, cache)
+    with tempfile.TemporaryDirectory() as cache:
+        first_run(table, SOLVE, cache)
+        jobs = [partial(run, arguments, cache) for arguments in (SOLVE, IMPORTS, HELP)]
+        solve, imports, usage = in_turn(jobs, rounds=9, enough=60)
+    table.row("importing the libraries", imports, "s")
+    table.row("later runs of pair-and-spare", solve, "s")
+    table.row("  against the imports", solve / imports, "times", at_most=2)
+    table.row("ftgen --help", usage, "s")
 
 
 if __name__ == "__main__":
