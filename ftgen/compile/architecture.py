@@ -1,8 +1,5 @@
 """An architecture's description to an `Architecture`, section by section."""
 
-from collections.abc import Callable
-from typing import Any
-
 from ftgen.compile import policy, values
 from ftgen.compile.arithmetic import Varying
 from ftgen.compile.binder import Binder
@@ -15,13 +12,7 @@ from ftgen.describe.models import Description
 
 def compile_architecture(binder: Binder, description: Description) -> Architecture:
     root, mistakes, repair = binder.root, binder.mistakes, description.repair
-
-    def part(build: Callable[..., Any], *arguments: Any) -> Any:
-        """None after a mistake, which is reported before the part is used."""
-        with mistakes.collected():
-            return build(*arguments)
-        return None
-
+    part = mistakes.attempt
     binder.declare(description.components, root.at("components"))
     binder.declare(description.network.terminals, root.at("network", "terminals"))
     binder.declare([*description.define, "up"], root.at("define"))
@@ -33,7 +24,8 @@ def compile_architecture(binder: Binder, description: Description) -> Architectu
     up = _define_and_up(binder, description)
 
     pairs = zip(description.components.values(), blocks, strict=False)
-    components = tuple(part(compile_component, binder, given, block) for given, block in pairs)
+    compiled = [compile_component(binder, given, block) for given, block in pairs]
+    components = tuple(filter(None, compiled))
     links = compile_links(binder, description.network)
     places = {name: root.at("rewards", name) for name in description.rewards}
     binder.check_reward_names(places)
@@ -50,7 +42,7 @@ def compile_architecture(binder: Binder, description: Description) -> Architectu
         "restart_rate": part(policy.restart_rate, binder, repair),
         "events": compile_events(binder, description),
     }
-    if all(components):
+    if all(compiled):
         repairable = policy.repairable_pairs(components)
         fields["crews"] = part(policy.compile_crews, binder, repair.crews, repairable, names)
         fields["initial"] = part(policy.compile_initial, binder, description.initial, repairable)
@@ -71,7 +63,7 @@ def _define_and_up(binder: Binder, description: Description) -> Expression:
 
     def define(name: str) -> None:
         place = binder.root.at("define", name)
-        binder.names[name] = binder.read(description.define[name], place, lambda value: value)
+        binder.bind(name, binder.read, description.define[name], place, lambda value: value)
 
     for name, written in description.define.items():
         if waiting.keys().isdisjoint(binder.tree(written).names()):

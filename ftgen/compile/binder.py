@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from fractions import Fraction
 from typing import Any, TypeVar
 
 from ftgen import limits
 from ftgen.compile import values
-from ftgen.compile.arithmetic import Quantity, Value, amount_of, known, pure
+from ftgen.compile.arithmetic import Quantity, Value, Varying, amount_of, known, pure
 from ftgen.compile.evaluation import Evaluator
+from ftgen.compile.exact import shown
 from ftgen.compile.functions import selection_of
 from ftgen.compile.measures import known_measures, measure_named
 from ftgen.compile.selections import Members
@@ -58,12 +60,12 @@ class Binder(Evaluator):
         scope = {name: self.names.get(name) for name in self.origin.description.parameters}
         scope |= self.variables
         used = dict.fromkeys(self._trees[written].names()) if written in self._trees else {}
-        shown = [
-            f"{name} = {str(_plain(scope[name]))[:40]!r}".replace("'", "")
+        given = [
+            f"{name} = {_shown(scope[name])}"
             for name in used
-            if isinstance(scope.get(name), int | str)
+            if isinstance(scope.get(name), int | str | Fraction | Quantity)
         ]
-        return f"in {quoted(written)}{' with ' * bool(shown)}{', '.join(shown[:5])}, "
+        return f"in {quoted(written)}{' with ' * bool(given)}{', '.join(given[:5])}, "
 
     def expression(self, written: Any, place: Place, convert: Callable[[Value], Any]) -> Expression:
         return Expression(self.node(self.read(written, place, convert)), place.location)
@@ -98,6 +100,14 @@ class Binder(Evaluator):
                 message = f"the name {name!r} is given twice, also under {first.keys[-1]}."
                 self.mistakes.add(place.at(name).error(f"{message} Rename one."))
             self.later.add(name)
+
+    def bind(self, name: str, compute: Callable[..., Value], *arguments: Any) -> None:
+        """Give a name its value. After a mistake, what uses the name is passed over in silence."""
+        value = self.mistakes.attempt(compute, *arguments)
+        if value is None:
+            self.spoiled.add(name)
+        else:
+            self.names[name] = value
 
     def combinations(
         self, loops: Mapping[str, Any], place: Place, limit: limits.Limit, cost: int
@@ -136,15 +146,14 @@ class Binder(Evaluator):
         self.declare(parameters, self.root.at("parameters"))
         for name, written in parameters.items():
             if name in overrides:
-                self.names[name] = self._override(name, written)
+                self.bind(name, self._override, name, written)
             else:
-                self.names[name] = self._parameter(written, self.root.at("parameters", name))
+                self.bind(name, self._parameter, written, self.root.at("parameters", name))
 
     def _parameter(self, written: Any, place: Place) -> Value:
         with place.blamed():
             if isinstance(written, tuple):
                 return self.listed([self._parameter(entry, place) for entry in written])
-            written = values.spelled_plainly(written)
             tree = self.tree(written)
             hyphenated = isinstance(written, str) and _HYPHENATED.fullmatch(written.strip())
             if hyphenated and not self.later.intersection(tree.names()):
@@ -224,12 +233,12 @@ class Binder(Evaluator):
             return [float(count(t) if discrete else known(values.time(t))) for t in entries]
 
         def read(key: str, convert: Callable[[Value], Any]) -> Any:
-            return self.read(values.spelled_plainly(getattr(given, key)), place.at(key), convert)
+            return self.read(getattr(given, key), place.at(key), convert)
 
         times = [
             time
             for i, written in enumerate(given.times)
-            for time in self.read(values.spelled_plainly(written), place.at("times", i), moments)
+            for time in self.read(written, place.at("times", i), moments)
         ]
         return Analysis(
             measures=given.measures,
@@ -254,6 +263,17 @@ def _plain(value: Value) -> Any:
     if isinstance(value, Quantity):
         return float(known(value.amount))
     return value if isinstance(value, int | str) else float(value)
+
+
+def _shown(value: Value) -> str:
+    if isinstance(value, str):
+        return quoted(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    if not isinstance(value, Quantity):
+        return shown(value)
+    unit = {1: " h", -1: "/h", 0: ""}.get(value.power, f" h**{shown(value.power)}")
+    return "..." if isinstance(value.amount, Varying) else shown(value.amount) + unit
 
 
 def _label(value: Value) -> str:

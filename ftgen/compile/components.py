@@ -52,20 +52,19 @@ def _shape(value: Value) -> tuple[int, ...]:
     return tuple(map(values.at_least(0), counts))
 
 
-def compile_component(binder: Binder, given: models.Component, block: Block) -> Component:
-    place = binder.root.at("components", block.name)
-    failure_rate = _rate_or_mean(binder, given, place, "failure_rate", "mttf")
-    if failure_rate is None:
-        raise place.error("give failure_rate or mttf. If only events fail it, the rate is 0.")
-    coverage = binder.read(given.coverage, place.at("coverage"), values.probability)
-    active, spare_factor = None, 0.0
-    if given.active is not None:
-        active = binder.read(given.active, place.at("active"), values.at_least(1))
-    if given.spare_factor is not None:
-        here = place.at("spare_factor")
-        if active is None:
-            raise here.error("there are no spares. Say with active how many members are in use.")
-        spare_factor = float(binder.read(given.spare_factor, here, values.non_negative))
+def compile_component(binder: Binder, given: models.Component, block: Block) -> Component | None:
+    """None after a mistake."""
+    place, attempt = binder.root.at("components", block.name), binder.mistakes.attempt
+    parts = [
+        attempt(_failure_rate, binder, given, place),
+        attempt(binder.read, given.coverage, place.at("coverage"), values.probability),
+        attempt(_modes, binder, given, place),
+        attempt(_spares, binder, given, place),
+        attempt(binder.flag, given.relay, place.at("relay")),
+    ]
+    if None in parts:
+        return None
+    failure_rate, coverage, modes, (active, spare_factor), relay = parts
     return Component(
         name=block.name,
         members=block.members,
@@ -73,12 +72,30 @@ def compile_component(binder: Binder, given: models.Component, block: Block) -> 
         failure_rate=failure_rate,
         coverage=float(coverage),
         uncovered=float(1 - coverage),
-        modes=_modes(binder, given, place),
+        modes=modes,
         active=active,
         spare_factor=spare_factor,
-        relay=binder.flag(given.relay, place.at("relay")),
+        relay=relay,
         location=place.location,
     )
+
+
+def _failure_rate(binder: Binder, given: models.Component, place: Place) -> Expression:
+    rate = _rate_or_mean(binder, given, place, "failure_rate", "mttf")
+    if rate is None:
+        raise place.error("give failure_rate or mttf. If only events fail it, the rate is 0.")
+    return rate
+
+
+def _spares(binder: Binder, given: models.Component, place: Place) -> tuple[int | None, float]:
+    if given.active is None:
+        if given.spare_factor is not None:
+            message = "there are no spares. Say with active how many members are in use."
+            raise place.at("spare_factor").error(message)
+        return None, 0.0
+    active = binder.read(given.active, place.at("active"), values.at_least(1))
+    factor = binder.read(given.spare_factor or 0, place.at("spare_factor"), values.non_negative)
+    return active, float(factor)
 
 
 def _modes(binder: Binder, given: models.Component, place: Place) -> tuple[Mode, ...]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 
 from ftgen import limits
 from ftgen.compile.arithmetic import (
@@ -19,6 +20,7 @@ from ftgen.compile.exact import tidy
 from ftgen.compile.functions import Functions
 from ftgen.compile.selections import Members
 from ftgen.describe.expressions import Tree
+from ftgen.describe.places import Consequence
 from ftgen.describe.units import unit_spelled
 from ftgen.errors import InputError, suggestion
 
@@ -33,6 +35,7 @@ class Evaluator(Arithmetic):
         self.names: dict[str, Value] = {}
         self.variables: dict[str, Value] = {}
         self.later: set[str] = set()  # names that the description has, but not yet
+        self.spoiled: set[str] = set()  # names whose own value has a mistake
         self.functions = Functions(self)
         self._rules: dict[str, Callable[[Tree], Value]] = {
             "number": lambda tree: tree.value if type(tree.value) is bool else tidy(tree.value),
@@ -52,7 +55,7 @@ class Evaluator(Arithmetic):
             "loop": self._loop,
             "index": self._index,
             "mode": self._mode,
-            "call": lambda tree: self.functions.call(*tree.value, self._operands(tree)),
+            "call": self._call,
         }
 
     def evaluate(self, tree: Tree) -> Value:
@@ -65,6 +68,10 @@ class Evaluator(Arithmetic):
     def _operands(self, tree: Tree) -> list[Value]:
         return [self._rules[child.kind](child) for child in tree.children]
 
+    def _call(self, tree: Tree) -> Value:
+        function, keywords = tree.value
+        return self.functions.call(function, keywords, self._operands(tree))
+
     def _defines(self, name: str) -> bool:
         return name in self.variables or name in self.names or name in self.later
 
@@ -74,13 +81,19 @@ class Evaluator(Arithmetic):
             return self.variables[name]
         if name in self.names:
             return self.names[name]
+        if name in self.spoiled:
+            raise Consequence(f"{name} has no value.")
         if name in self.later:
             raise InputError(
                 f"{name} has no value yet. A parameter may use the parameters above it, a "
                 "definition those above it, and up cannot depend on itself."
             )
         advice = suggestion(name, [*self.variables, *self.names])
-        if unit_spelled(name):
+        if name.casefold() in ("month", "months"):
+            advice = "For a month, write 30 days or (year / 12)."
+        elif not self.variables and not self.names:
+            advice = "Write a number, as in 1e-6, 1000 or 2 years."
+        elif unit_spelled(name):
             advice += " As a unit, spell it out in lower case."
         raise InputError(f"there is no name {name[:100]!r}. {advice}")
 
@@ -145,8 +158,8 @@ class Evaluator(Arithmetic):
 
     def _product(self, tree: Tree) -> Value:
         factors = [self._value(tree.children[0])]
-        for sign, child in zip(tree.value, tree.children[1:], strict=True):
-            right = self._divisor(child) if sign == "/" else self._value(child)
+        for sign, (before, child) in zip(tree.value, pairwise(tree.children), strict=True):
+            right = self._divisor(before, child) if sign == "/" else self._value(child)
             if sign == "*":
                 factors.append(right)
                 continue
@@ -157,10 +170,13 @@ class Evaluator(Arithmetic):
                 factors = [self.product(_DIVISIONS[sign], left, right)]
         return factors[0] if len(factors) == 1 else self.product("mul", *factors)
 
-    def _divisor(self, tree: Tree) -> Value:
-        """After a slash, a unit may be abbreviated or in any case: `2/min`, `1e-5/Hour`."""
+    def _divisor(self, before: Tree, tree: Tree) -> Value:
+        """After a number and a slash, a unit may be abbreviated or in any case: `1e-5/Hour`.
+
+        In `x / y`, an unknown `y` is more likely a mistake than a year.
+        """
         free = tree.kind == "name" and not self._defines(tree.value)
-        if free and (unit := unit_spelled(tree.value)):
+        if free and (unit := unit_spelled(tree.value)) and not any(before.names()):
             return Quantity(unit.size, unit.power)
         return self._value(tree)
 

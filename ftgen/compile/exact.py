@@ -57,7 +57,7 @@ def _divide(a: Any, b: Any) -> Number:
 
 
 def _exp(x: Number) -> Number:
-    if abs(x) < 0.5:
+    if -0.5 < x < 0.5:
         return 1 + Fraction(math.expm1(x))
     if x != math.inf:
         limits.EXPONENT.check(x / math.log(10))
@@ -68,7 +68,7 @@ def _exp(x: Number) -> Number:
 def _log(x: Number) -> Number:
     if x <= 0:
         raise InputError(f"the log of {shown(x)} is undefined. Give it a positive number.")
-    return math.log1p(x - 1) if abs(x - 1) < 0.5 else math.log(x)
+    return math.log1p(x - 1) if 0.5 < x < 1.5 else math.log(x)
 
 
 def _power(base: Any, exponent: Any) -> Number:

@@ -52,5 +52,6 @@ def known_measures(rewards: Iterable[str]) -> dict[str, Measure]:
 def measure_named(name: str, rewards: Iterable[str], location: Location | None = None) -> Measure:
     known = known_measures(rewards)
     if name not in known:
-        raise InputError(f"there is no measure {name!r}. {suggestion(str(name), known)}", location)
+        advice = "List each on its own." if "," in str(name) else suggestion(str(name), known)
+        raise InputError(f"there is no measure {str(name)[:100]!r}. {advice}", location)
     return known[name]

@@ -23,8 +23,6 @@ from ftgen.errors import InputError
 #: How far from 1 probabilities may sum: enough for doubles, such as three times 1 / 3 in Python.
 _SUM_SLACK = 1e-12
 
-_FOREVER = ("inf", ".inf", "infinity")
-
 
 def parse_time(value: Any, label: str) -> float:
     """Hours, from a number or from text such as `1 year` or `inf`. `label` names it in errors."""
@@ -38,12 +36,7 @@ def parse_number(value: Any, label: str) -> float:
 
 def _parse(value: Any, label: str, convert: Callable[[Value], Number]) -> float:
     with Place(label, {}).blamed():
-        return float(convert(Evaluator().evaluate(tree_of(spelled_plainly(written(value))))))
-
-
-def spelled_plainly(value: Any) -> Any:
-    """A written value, with any spelling of infinity as `inf`."""
-    return "inf" if isinstance(value, str) and value.strip().casefold() in _FOREVER else value
+        return float(convert(Evaluator().evaluate(tree_of(written(value)))))
 
 
 def number(value: Value) -> Number:
@@ -125,7 +118,7 @@ def distribution(shares: Sequence[Number], place: Place, what: str) -> list[floa
         total: Number = 0
         for share in shares:
             total = tidy(total + share)
-        if abs(total - 1) > _SUM_SLACK:
+        if not 1 - _SUM_SLACK <= total <= 1 + _SUM_SLACK:
             raise InputError(
                 f"{what} sum to {shown(total)}, not to 1. Write thirds as 1/3, and the last "
                 "probability as 1 minus the others."

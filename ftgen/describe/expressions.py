@@ -114,7 +114,7 @@ class _Parser:
         return parts[0] if len(parts) == 1 else tree("if", None, *parts)
 
     def logical(self, word: str) -> Tree:
-        parts = []
+        parts: list[Tree] = []
         while not parts or self.take(word):
             parts.append(self.logical("and") if word == "or" else self.comparison())
         return parts[0] if len(parts) == 1 else tree(word, None, *parts)
@@ -157,7 +157,10 @@ class _Parser:
                 "it is unclear whether the power is of the unit alone. Write a rate as 1e-5/h, "
                 "and a power of a time as (2 h)**2."
             )
-        return tree("power", None, base, self.nested(self.factor))
+        exponent = self.nested(self.factor)
+        if self.peek(-1).kind == "name" and self.peek(-2).kind == "number":
+            raise InputError("the unit binds to the exponent alone. Write 10**6 h as 1e6 h.")
+        return tree("power", None, base, exponent)
 
     def selected(self, result: Tree) -> Tree:
         steps = 0
@@ -269,6 +272,10 @@ def _advice(before: Token, token: Token, after: Token) -> str:
     word = token.text.casefold()
     if token.kind == "," and before.kind == after.kind == "number":
         return "Write a number without a decimal or thousands comma (0.5, 1000), a list as [1, 2]."
+    if token.kind == ",":
+        return "Put a list in brackets, as in [1 h, 2 h]."
+    if token.text == "1" and after.kind == "/":
+        return "Write a rate as 1e-5/h."
     if token.kind == "number" and before.kind == "number":
         return "Write a number without spaces and with at most one point, as in 10000.5."
     if token.kind == "=":
@@ -276,7 +283,7 @@ def _advice(before: Token, token: Token, after: Token) -> str:
     if word in ("and", "or", "not", "if", "else") and token.kind == "name":
         return f"Write {word} in lower case."
     if word in ("month", "months", "mo", "m"):
-        return "Write minutes, or for a month, 30 days or year / 12."
+        return "Write minutes, or for a month, 30 days or (year / 12)."
     if token.kind == "name" and unit_spelled(word):
         return f"Only a number takes a unit directly. Multiply: n * {token.text}."
     if token.kind == "name" and before.kind == "number":

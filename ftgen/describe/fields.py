@@ -29,6 +29,8 @@ from ftgen.errors import InputError
 #: The context in which a file's content is validated.
 IN_A_FILE = "file"
 
+_FOREVER = ("inf", ".inf", "infinity")
+
 
 class Model(BaseModel):
     """Frozen, and without unknown keys."""
@@ -73,7 +75,7 @@ def _written(value: Any, depth: int, counter: Iterator[int]) -> Any:
     if isinstance(value, list | tuple | range):
         return tuple(_written(entry, depth + 1, counter) for entry in value)
     if isinstance(value, numbers.Rational):
-        longest = int(max(abs(value.numerator), value.denominator))
+        longest = max(abs(int(value.numerator)), int(value.denominator))
         limits.DIGITS.check(longest.bit_length() * math.log10(2))
         return int(value.numerator) if value.denominator == 1 else str(value)
     if isinstance(value, float | Decimal):
@@ -90,7 +92,7 @@ def _written(value: Any, depth: int, counter: Iterator[int]) -> Any:
 def tree_of(value: Any) -> Tree:
     """The tree of a written value. A float means the shortest decimal that gives it."""
     if isinstance(value, str):
-        return parse(value)
+        return parse("inf" if value.strip().casefold() in _FOREVER else value)
     if isinstance(value, tuple):
         return tree("list", None, *map(tree_of, value))
     if isinstance(value, float) and math.isfinite(value):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ftgen import limits
 from ftgen.errors import InputError, Location
@@ -73,8 +73,16 @@ class Mistakes:
             yield
         except (limits.OverLimit, _Several):
             raise
+        except Consequence:
+            pass
         except InputError as error:
             self.add(error)
+
+    def attempt(self, compute: Callable[..., Any], *arguments: Any) -> Any:
+        """None after a mistake, which is reported before the result is used."""
+        with self.collected():
+            return compute(*arguments)
+        return None
 
     def report(self) -> None:
         """Raise all errors as one, in the order of their lines."""
@@ -84,6 +92,10 @@ class Mistakes:
         if not rest:
             raise first from None
         raise _Several("\n".join([first.message, *map(str, rest)]), first.location) from None
+
+
+class Consequence(InputError):
+    """It follows from a mistake that has been collected, and is not reported."""
 
 
 class _Several(InputError):

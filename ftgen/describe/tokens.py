@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ftgen import limits
 from ftgen.describe.places import quoted
 from ftgen.describe.text import plain
-from ftgen.describe.units import KEYWORDS
+from ftgen.describe.units import KEYWORDS, unit_spelled
 from ftgen.errors import InputError
 
 
@@ -39,6 +39,8 @@ _TOKEN = re.compile(
     |(?P<other>&&|\|\||\S)""",
     re.VERBOSE,
 )
+_FLAT_POWER = re.compile(rf"(?:^|[{_TIMES}]|\d ?\*) ?10[-{_MINUS}]\d+|(?<![\w.])10[{_MINUS}]\d+")
+_FLAT_UNIT = re.compile(rf"(?<![^\W\d])[\d%] ?([A-Za-z]{{1,7}})\^?[-{_MINUS}]1\s*$")
 _FOREIGN = {
     "^": "Write ** for a power (10**-5, or 1e-5), or xor(a, b) for exclusive or.",
     "&&": "Write and.",
@@ -48,7 +50,7 @@ _FOREIGN = {
     "!": "Write not.",
     "~": "Write not.",
     "?": "Write a if condition else b.",
-    ":": "There are no slices: write sum(disk[k] for k in range(2)).",
+    ":": "Write a time as 1.5 h, and a slice as sum(disk[k] for k in range(2)).",
     "#": "A comment needs a space before it, and cannot stand inside a value that starts with >.",
     '"': "Close the quotes.",
     "'": "Close the quotes.",
@@ -57,8 +59,10 @@ _FOREIGN = {
 
 def tokenize(text: str) -> list[Token]:
     limits.EXPRESSION_LENGTH.check(len(text))
+    text = plain(text)
+    _refuse_flattened(text)
     tokens = []
-    for match in _TOKEN.finditer(text if text.isascii() else _typed(plain(text))):
+    for match in _TOKEN.finditer(text if text.isascii() else _typed(text)):
         kind, word = str(match.lastgroup), match[0]
         if kind == "other" or (kind == "name" and not word.isidentifier()):
             sign = word if kind == "other" else _stray(word)
@@ -71,14 +75,22 @@ def _stray(word: str) -> str:
     return next((letter for letter in word if not f"a{letter}".isidentifier()), word[0])
 
 
-def _typed(text: str) -> str:
-    """Replace typographic signs and raised exponents by what one would type."""
-    lost = rf"[{_TIMES}] ?10[-{_MINUS}]\d+|(?<![\w.])10[{_MINUS}]\d+"
-    if found := re.search(lost, text):
+def _refuse_flattened(text: str) -> None:
+    """Copying from a paper can drop an exponent to the line, where it would be subtracted."""
+    if found := _FLAT_POWER.search(text):
         raise InputError(
             f"{quoted(found[0])} looks like a power of ten whose exponent is no longer raised. "
             "Write it as in 1.2e-5, or put spaces around the minus sign to subtract."
         )
+    if (found := _FLAT_UNIT.search(text)) and unit_spelled(found[1]):
+        raise InputError(
+            f"{quoted(found[0][1:])} looks like a unit to the power -1. Write /{found[1]}, or put "
+            "spaces around the minus sign to subtract."
+        )
+
+
+def _typed(text: str) -> str:
+    """Replace typographic signs and raised exponents by what one would type."""
     text = text.translate(_TYPOGRAPHY)
     text = re.sub(r"(?<![\w.])10([" + _RAISED + "]+)", lambda m: "1e" + _lowered(m[1]), text)
     text = re.sub("(?<=[\\d%" + _RAISED + "]) ?([A-Za-z]+)\u207b\u00b9", r"/\1", text)

@@ -117,6 +117,8 @@ def _unknown_key(key: str, model: type[BaseModel]) -> str:
     message = f"there is no key {quoted(key)} here."
     if key.casefold() in known:
         return f"{message} Keys are in lower case: did you mean '{key.casefold()}'?"
+    if key[:1].isdecimal():
+        return f"{message} Inside {{...}} a comma ends a value: write 0.5 with a decimal point."
     if ":" in key:
         return f"{message} Put a space after the colon."
     homes = [
