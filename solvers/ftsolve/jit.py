@@ -8,12 +8,15 @@ import functools
 import logging
 import os
 import threading
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _lock = threading.Lock()
+_compiling: list[float] = []  # when the compilations under way began, the outermost first
+_compiled: list[float] = []  # how long the others took
 
 
 def kernel(function: Function) -> Function:
@@ -29,6 +32,11 @@ def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def compiling_seconds() -> float:
+    """The time that this process has spent on compiling kernels."""
+    return sum(_compiled) + sum(time.monotonic() - start for start in _compiling[:1])
 
 
 class _Kernel:
@@ -61,17 +69,17 @@ def _njit() -> Callable[..., Any]:
     from numba.core import event
 
     class Notice(event.Listener):
-        given = False
-
         def on_start(self, _: object) -> None:
-            if not self.given:
-                self.given = True
+            if not _compiling and not _compiled:
                 logging.getLogger("ftsolve.jit").info(
                     "compiling kernels; they are cached, so later runs start at once"
                 )
+            _compiling.append(time.monotonic())
 
         def on_end(self, _: object) -> None:
-            pass
+            start = _compiling.pop()
+            if not _compiling:
+                _compiled.append(time.monotonic() - start)
 
     event.register("numba:compile", Notice())
     return functools.partial(numba.njit, nogil=True, error_model="numpy")
