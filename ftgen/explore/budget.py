@@ -1,0 +1,82 @@
+"""The memory and the time that generating a chain may take."""
+
+import contextlib
+import copy
+import math
+import os
+import time
+from pathlib import Path
+
+from ftgen.errors import TooLarge
+from ftsolve.jit import compiling_seconds
+
+#: What generation and solution together need at their peak (see `benchmarks/reach.py`).
+BYTES_AT_START = 250e6
+BYTES_PER_STATE = 300
+BYTES_PER_TRANSITION = 70
+BYTES_PER_ENTRY = 12
+
+#: The budget of the search for N_F, unless the user sets one.
+SEARCH_SECONDS = 60.0
+SEARCH_BYTES = 4e9
+
+
+class Exhausted(TooLarge):
+    """The budget is spent."""
+
+
+def machine_memory() -> float:
+    """The memory of this machine or container in bytes, or 8 GB where it cannot be asked."""
+    total = 8e9
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            total = min(total, int(Path("/sys/fs/cgroup", name).read_text()))
+    return total
+
+
+class Budget:
+    """A search for N_F has default limits. A given N_F may take half the machine's memory."""
+
+    def __init__(self, memory: float | None, seconds: float | None, *, searching: bool) -> None:
+        if memory is None:
+            memory = min(machine_memory() / 2, SEARCH_BYTES if searching else math.inf)
+        if seconds is None:
+            seconds = SEARCH_SECONDS if searching else math.inf
+        self.memory, self.seconds = memory, seconds
+        self._start = _clock()
+        self._deadline = seconds
+
+    def elapsed(self) -> float:
+        return _clock() - self._start
+
+    def share(self, parts: int) -> "Budget":
+        """The same memory, and one of so many equal parts of the time that is left."""
+        share = copy.copy(self)
+        share._deadline = self.elapsed() * (1 - 1 / parts) + self._deadline / parts
+        return share
+
+    def without_time_limit(self) -> "Budget":
+        return Budget(self.memory, math.inf, searching=False)
+
+    def check(self, states: float, transitions: float, entries: float = 0) -> None:
+        needed = BYTES_PER_STATE * states + BYTES_PER_TRANSITION * transitions
+        if needed + BYTES_PER_ENTRY * entries > max(self.memory - BYTES_AT_START, 1e6):
+            raise Exhausted(
+                f"a chain of {states:,.0f} states or more does not fit the memory limit of "
+                f"{self.memory / 1e9:.3g} GB (--memory-limit)"
+            )
+        self.check_time()
+
+    def check_time(self, ahead: float = 0.0) -> None:
+        """Refuse work that is expected to take `ahead` seconds, if that passes the limit."""
+        if self.elapsed() + ahead > self._deadline:
+            raise Exhausted(
+                f"the work does not fit the time limit of {self.seconds:g} s (--time-limit)"
+            )
+
+
+def _clock() -> float:
+    """Compiling on a first run does not count, so that it changes no result."""
+    return time.monotonic() - compiling_seconds()

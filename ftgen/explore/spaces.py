@@ -1,0 +1,55 @@
+"""The state spaces of one system, kept so that later questions can use them again."""
+
+from collections.abc import Iterable
+
+from ftgen.compile.measures import Measure
+from ftgen.compile.rates import Rates
+from ftgen.compile.system import Architecture, System, WrittenChain
+from ftgen.errors import InputError
+from ftgen.explore.space import ArchitectureSpace
+from ftgen.explore.successors import Successors, SuccessorSpace
+from ftgen.explore.truncation import Space
+from ftgen.explore.written import WrittenSpace
+from ftgen.symmetry.reduction import Reduction
+
+
+class Spaces:
+    """With `keep_causes`, each flow keeps the name of its cause (see `Reduction`)."""
+
+    def __init__(self, system: System, symmetry: str, *, keep_causes: bool = False) -> None:
+        self.system, self.symmetry, self.keep_causes = system, symmetry, keep_causes
+        self._reduction: Reduction | None = None
+        self._rates: Rates | None = None
+        self._searched: dict[tuple[bool, bool], ArchitectureSpace] = {}
+
+    def rebind(self, system: System) -> bool:
+        """Turn to another system. Returns whether it differs in rates alone, so the states stay."""
+        self.system = system
+        if self._reduction is not None and isinstance(system, Architecture):
+            self._rates = Rates(system)
+            if self._reduction.fits(system, self._rates):
+                return True
+        self._reduction, self._searched = None, {}
+        return False
+
+    def for_measures(self, measures: Iterable[Measure]) -> Space:
+        """The space for measures that all stop at the first failure, or that all do not."""
+        system, measures = self.system, list(measures)
+        absorbing = measures[0].absorbing
+        if isinstance(system, WrittenChain):
+            return WrittenSpace(system, absorbing=absorbing)
+        if isinstance(system, Successors):
+            return SuccessorSpace(system, absorbing=absorbing)
+        if not isinstance(system, Architecture):
+            raise InputError("a model with clocks has no bounding chains. Solve or simulate it.")
+        if self._reduction is None or self._rates is None:
+            self._reduction = Reduction(system, self.symmetry, keep_causes=self.keep_causes)
+            self._rates = self._reduction.rates
+        count_failures = any(measure.reward == "failure_frequency" for measure in measures)
+        if (absorbing, count_failures) not in self._searched:
+            self._searched[absorbing, count_failures] = ArchitectureSpace(
+                self._reduction, absorbing=absorbing, count_failures=count_failures
+            )
+        space = self._searched[absorbing, count_failures]
+        space.use_rates(system, self._rates)
+        return space
