@@ -7,27 +7,44 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ftgen.compile.system import System
     from ftgen.describe.models import ChainDescription, Description
     from ftgen.errors import InputError, ResultWarning, TooLarge
+    from ftgen.explore.states import State
+    from ftgen.explore.successors import from_successors
     from ftgen.formats.exporting import export
     from ftgen.formats.reading import read_chain
+    from ftgen.generating import Model, generate
     from ftgen.loading import load
     from ftgen.present.results import Result, Results
+    from ftgen.solving import solve
 
 __all__ = [
     "ChainDescription",
     "Description",
     "InputError",
+    "Model",
     "Result",
     "ResultWarning",
     "Results",
+    "State",
+    "System",
     "TooLarge",
     "export",
+    "from_successors",
+    "generate",
     "load",
     "read_chain",
+    "solve",
 ]
 
 _HOMES = {
+    "Model": "generating",
+    "State": "explore.states",
+    "System": "compile.system",
+    "from_successors": "explore.successors",
+    "generate": "generating",
+    "solve": "solving",
     "ChainDescription": "describe.models",
     "Description": "describe.models",
     "load": "loading",
