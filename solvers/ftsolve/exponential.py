@@ -29,7 +29,7 @@ from ftsolve.double_double import Rows, product_error
 from ftsolve.errors import NotApplicable
 from ftsolve.poisson import StepWeights, last_step
 from ftsolve.problem import Problem
-from ftsolve.randomization import WORK_LIMIT, Sweep, step_roundings
+from ftsolve.randomization import Sweep, step_roundings
 from ftsolve.rounding import UNDERFLOW, UNIT, allowance, widen
 
 _LARGEST_SIZE = 5000
@@ -90,11 +90,11 @@ class System:
     outputs: np.ndarray
     derived: range | list[int] = range(0)
 
-    def bounds(self, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    def bounds(self, problem: Problem, work_limit: float) -> tuple[np.ndarray, np.ndarray]:
         """Lower and upper bounds at the problem's times, of its kind and if possible accuracy."""
         if problem.kind == "instant":
-            return _exponential(self, problem.times, problem.accuracy)
-        lower, upper = _exponential(self._integrated(), problem.times, problem.accuracy)
+            return _exponential(self, problem, work_limit)
+        lower, upper = _exponential(self._integrated(), problem, work_limit)
         with np.errstate(all="ignore"):
             steps = self.rate * problem.times[:, None]
             return widen(lower / steps, upper / steps, allowance(2))
@@ -114,19 +114,20 @@ class System:
 
 
 def _exponential(
-    system: System, times: np.ndarray, accuracy: float
+    system: System, problem: Problem, work_limit: float
 ) -> tuple[np.ndarray, np.ndarray]:
+    times, accuracy = problem.times, problem.accuracy
     matrix = Rows.with_diagonal(system.moves, system.stays)
     rate, start, outputs = system.rate, system.start, system.outputs
     derived = np.array(system.derived[::-1], dtype=np.int64)
     plan = Plan(len(start), len(matrix.columns), len(derived), rate * float(times[-1]), accuracy)
-    if not min(plan.squaring_cost, plan.stepping_cost) <= WORK_LIMIT:
+    if not min(plan.squaring_cost, plan.stepping_cost) <= work_limit:
         raise NotApplicable(
             f"rate x time = {plan.mean:.3g} on {plan.size:,} states is over the limit on work; "
             "ask for an earlier time, or for the long run"
         )
     stepping_error = last_step(plan.mean) * (np.diff(matrix.starts).max() + 8.0) * UNIT
-    may_step = stepping_error < accuracy / 8 or plan.squaring_cost > WORK_LIMIT
+    may_step = stepping_error < accuracy / 8 or plan.squaring_cost > work_limit
     with np.errstate(over="ignore", invalid="ignore"):
         if plan.mean < 2 ** (_FIRST_LEVEL + 1) or (
             may_step and plan.stepping_cost < plan.squaring_cost

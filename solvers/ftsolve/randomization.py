@@ -153,37 +153,47 @@ def _product(
     first: int,
     stop: int,
 ) -> None:
-    """Rows first, ..., stop - 1 of a product, with up to four sums at a time in registers."""
-    width = x.shape[1]
+    """Rows first, ..., stop - 1 of a product, with up to four sums at a time in registers.
+
+    Unsigned indices spare the tests for negative ones, and `while` keeps short rows from unrolling.
+    """
+    width, one = np.uint64(x.shape[1]), np.uint64(1)
+    entry = np.uint64(starts[first])
     if width == 1:
-        flat = x.reshape(-1)
-        for row in range(first, stop):
-            a = 0.0
-            for entry in range(starts[row], starts[row + 1]):
-                a += values[entry] * flat[columns[entry]]
-            out[row, 0] = a
-        return
-    for row in range(first, stop):
-        done = 0
-        while done < width:
-            j = np.uint32(done)
-            a = b = c = d = 0.0
-            if width - done >= 3:
-                last = np.uint32(min(done + 3, width - 1))
-                for entry in range(starts[row], starts[row + 1]):
-                    value, column = values[entry], columns[entry]
-                    a += value * x[column, j]
-                    b += value * x[column, j + np.uint32(1)]
-                    c += value * x[column, j + np.uint32(2)]
-                    d += value * x[column, last]
-                out[row, done + 1], out[row, done + 2] = b, c
-            else:
-                last = np.uint32(width - 1)
-                for entry in range(starts[row], starts[row + 1]):
-                    a += values[entry] * x[columns[entry], j]
-                    d += values[entry] * x[columns[entry], last]
-            out[row, j], out[row, last] = a, d
-            done += 4
+        for row in range(np.uint64(first), np.uint64(stop)):
+            a, end = 0.0, starts[row + one]
+            while entry < end:
+                a += values[entry] * x.flat[columns[entry]]
+                entry += one
+            out.flat[row] = a
+    elif width == 2:
+        for row in range(np.uint64(first), np.uint64(stop)):
+            a, b, end = 0.0, 0.0, starts[row + one]
+            while entry < end:
+                value, at = values[entry], np.uint64(columns[entry]) << one
+                a += value * x.flat[at]
+                b += value * x.flat[at + one]
+                entry += one
+            out.flat[row << one], out.flat[(row << one) + one] = a, b
+    else:
+        for row in range(np.uint64(first), np.uint64(stop)):
+            j, end = np.uint64(0), starts[row + one]
+            while j < width:
+                j = min(j, width - np.uint64(3))  # the last sums may repeat earlier ones
+                last = min(np.uint64(3), width - one - j)
+                a = b = c = d = 0.0
+                entry = np.uint64(starts[row])
+                while entry < end:
+                    value, at = values[entry], columns[entry] * width + j
+                    a += value * x.flat[at]
+                    b += value * x.flat[at + one]
+                    c += value * x.flat[at + one + one]
+                    d += value * x.flat[at + last]
+                    entry += one
+                at = row * width + j
+                out.flat[at], out.flat[at + one], out.flat[at + one + one] = a, b, c
+                out.flat[at + last] = d
+                j += np.uint64(4)
 
 
 @kernel

@@ -100,6 +100,13 @@ def test_two_wells_joined_by_states_far_below_the_range_of_doubles():
     assert life.lower > 1e308 and life.upper == np.inf
 
 
+def test_rates_times_rewards_past_the_range_of_doubles():
+    chain = Chain([[0, 1e200, 3e200], [0, 0, 0], [0, 0, 0]])
+    solution = long_run(chain, [0, 2.0**600, 2.0**602])
+    assert_holds(solution, 3.25 * 2.0**600, slack=1e-15)
+    assert solution.tolerance_met
+
+
 def test_long_overloaded_queue():
     solution = long_run(Chain(queue(200_000, 2, 1)), np.arange(200_000) == 199_999)
     assert_holds(solution, 0.5)

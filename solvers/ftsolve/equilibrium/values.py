@@ -169,9 +169,14 @@ def _on_entry(
 ) -> Bounds:
     """The expected worth of the first recurrent state, given bounds on the worth of each."""
     rates, count = structure.rates, len(least)
+    scale = np.ldexp(1.0, np.frexp(most.max(axis=1))[1].clip(1) - 1)  # so that no flow overflows
+    least, most = enclose(least / scale[:, None], most / scale[:, None], 0.0, most > 0)
     positive = (most > 0) @ rates.T > 0
     flows = enclose(least @ rates.T, most @ rates.T, structure.entry_error, positive)
-    lower, upper = _while_transient(structure, averages, np.vstack(flows))
+    scaled = replace(averages, absolute_tolerance=averages.absolute_tolerance / scale.max())
+    lower, upper = _while_transient(structure, scaled, np.vstack(flows))
     lower = lower[:count] + least @ structure.initial
     upper = upper[count:] + most @ structure.initial
-    return enclose(lower, upper, structure.entry_error, most.any(axis=1))
+    lower, upper = enclose(lower, upper, structure.entry_error, most.any(axis=1))
+    with np.errstate(over="ignore"):
+        return lower * scale, upper * scale

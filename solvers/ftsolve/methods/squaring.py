@@ -63,4 +63,5 @@ def _bounds(problem: Problem, excess: float) -> tuple[np.ndarray, np.ndarray]:
     moves.data /= rate
     stays = complement(moves, 1 - excess)
     moves.data *= 1 + excess
-    return System(moves, stays, rate, problem.chain.initial, problem.rewards).bounds(problem)
+    system = System(moves, stays, rate, problem.chain.initial, problem.rewards)
+    return system.bounds(problem, WORK_LIMIT)

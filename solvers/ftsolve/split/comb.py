@@ -9,6 +9,8 @@ step, the reward, and the reward that is absorbed in the next step. The spines a
 All teeth share one backward sweep of those columns, each tooth taking a product with its entry law.
 """
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -20,6 +22,7 @@ from ftsolve.split.partition import Partition
 MASS, RETURN = 0, 1  # then each reward, then each absorbed reward
 LONGEST = 200_000
 _LARGEST_TABLE = 3e7
+_TRIAL = 1 / 32  # the share of the limit on work after which forecasts are believed
 
 
 class Comb:
@@ -42,7 +45,7 @@ class Comb:
         self.start_at_r = float(chain.initial[r])
         self.start_absorbed = chain.initial @ ends[:, 1:]
         self.start_moving = float(chain.initial[~sinks].sum())
-        self._work_left = work_limit
+        self.work_left, self._trial = work_limit, _TRIAL * work_limit
 
         from_slow = matrix[slow]
         into_fast = from_slow[:, fast]
@@ -78,17 +81,17 @@ class Comb:
     def tooth_steps(self) -> int:
         return self._tooth_table.shape[1]
 
-    def extend_spines(self) -> None:
-        """Double the spines' length. The teeth start again."""
+    def extend_spines(self, forecast: float = 0.0) -> None:
+        """Double the spines, which are expected to need so many more steps. Teeth start again."""
         known = self._spine_table.shape[1]
         steps = max(known, 16)
-        self._spend(steps * self._spine_sweep.step_work, known + steps, self._spine_table.shape[2])
+        self._spend(self._spine_sweep.step_work, known, steps, forecast, self._spine_table.shape[2])
         more = self._spine_sweep.advance(steps).transpose(2, 0, 1)
         self._spine_table = np.concatenate([self._spine_table, more], axis=1)
         self._restart_teeth()
 
-    def extend_teeth(self, steps: int) -> None:
-        """Follow every tooth for so many more steps."""
+    def extend_teeth(self, forecast: float) -> None:
+        """Follow every tooth for the steps that it is expected to need, at most tripling it."""
         if self._tooth_sweep is None:
             count = len(self._entries)
             picks = (np.ones(count), self._entries, np.arange(count + 1))
@@ -96,7 +99,8 @@ class Comb:
             self._tooth_sweep = Sweep(self._within_fast, self._fast_columns, probes)
         teeth, known, width = self._tooth_table.shape
         work = self._tooth_sweep.step_work + 0.1 * self._laws.size * width
-        self._spend(steps * work, known + steps, teeth * width)
+        steps = math.ceil(min(forecast, max(2 * known, 16)))
+        self._spend(work, known, steps, forecast, teeth * width)
         batch = 1 + 2**22 // (len(self._entries) * width)
         parts = [self._tooth_table]
         for done in range(0, steps, batch):
@@ -125,13 +129,16 @@ class Comb:
         self._tooth_table = np.empty((len(self._laws), 0, self._fast_columns.shape[1]))
         self._tooth_sweep: Sweep | None = None
 
-    def _spend(self, work: float, length: int, width: int) -> None:
-        self._work_left -= work
-        if self._work_left < 0 or length > LONGEST or length * width > _LARGEST_TABLE:
+    def _spend(self, step_work: float, known: int, steps: int, forecast: float, width: int) -> None:
+        self._trial -= steps * step_work
+        needed = max(steps, forecast) if self._trial < 0 else steps
+        length = known + needed
+        if needed * step_work > self.work_left or length > min(LONGEST, _LARGEST_TABLE / width):
             raise NotApplicable(
                 f"the chain returns to the regenerative state too slowly: following it for "
-                f"{length:,} steps is over the limit on work; use auto"
+                f"{length:,.0f} steps is over the limit on work; use auto"
             )
+        self.work_left -= steps * step_work
 
 
 def _distinct_columns(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

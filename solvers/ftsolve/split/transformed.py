@@ -53,12 +53,12 @@ def solve_comb(
     for _ in range(_PASSES):
         truncation = truncator.cut(allowed)
         lines = _Lines(comb, truncation, slow_rate, fast_rate)
-        lower = lines.system(-1).bounds(problem)[0]
+        lower = lines.system(-1).bounds(problem, comb.work_left)[0]
         needed = allowed_for(lower)
         if (truncation.error <= 0.6 * needed).all():
             break
         allowed = np.minimum(allowed, np.maximum(needed, (1e-3 * allowed) ** 2).clip(_LEAST_ERROR))
-    upper = lines.system(1).bounds(problem)[1] + np.outer(truncation.error, largest)
+    upper = lines.system(1).bounds(problem, comb.work_left)[1] + np.outer(truncation.error, largest)
     return lower, upper * (1 + allowance(0)), truncation
 
 

@@ -9,8 +9,8 @@ shared equally among the string and the combs, a comb's share equally between it
 teeth, and the teeth's share equally among them.
 """
 
-import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from ftsolve.poisson import StepWeights, last_step
 from ftsolve.problem import Problem
 from ftsolve.split.comb import MASS, Comb
 
-_MANY_STEPS = 1e5  # from which P[N > k] is taken as 1
+_MANY_STEPS = 2e4  # from which P[N > k] is taken as 1
 
 
 @dataclass(frozen=True)
@@ -66,10 +66,14 @@ class _Steps:
 
     def each_cycle(self, count: int) -> np.ndarray:
         factors = np.repeat(self.means[:, None], count, axis=1)
-        for row, w in zip(factors, self._weights, strict=True):
-            if w:
-                row[:] = np.cumsum(w.tail(np.arange(max(w.last, count), 0, -1)))[::-1][:count]
+        for row, excess in zip(factors, self._excesses, strict=True):
+            if excess is not None:
+                row[:] = excess.take(np.arange(count), mode="clip")
         return factors
+
+    @cached_property
+    def _excesses(self) -> list[np.ndarray | None]:
+        return [w and np.cumsum(w.tail(np.arange(w.last + 1, 0, -1)))[::-1] for w in self._weights]
 
 
 class Truncator:
@@ -102,10 +106,12 @@ class Truncator:
     def _spine_length(self, which: int, share: np.ndarray, scale: float) -> int:
         while True:
             masses = self._comb.spines[which, :, MASS]
-            fits = (self._factors(which, len(masses), scale) * masses <= share[:, None]).all(axis=0)
+            errors = self._factors(which, len(masses), scale) * masses
+            fits = (errors <= share[:, None]).all(axis=0)
             if fits[1:].any():
                 return 1 + int(fits[1:].argmax())
-            self._comb.extend_spines()
+            forecast = min(_steps_to_go(errors, share), last_step(self._slow.means[-1], 30))
+            self._comb.extend_spines(forecast)
 
     def _cut_string(self, share: np.ndarray) -> tuple[int, float, np.ndarray]:
         """M, the mass that is left there, and the error."""
@@ -143,16 +149,14 @@ class Truncator:
             if fits.any(axis=1).all():
                 last = fits.argmax(axis=1)
                 return last + 1, masses[np.arange(len(teeth)), last]
-            self._comb.extend_teeth(_steps_to_go(masses, limits))
+            self._comb.extend_teeth(min(_steps_to_go(masses, limits), self._most_fast_steps))
 
 
-def _steps_to_go(masses: np.ndarray, limits: np.ndarray) -> int:
-    """How many more steps the teeth need if they decay as they do now; at most twice as many."""
-    known = masses.shape[1]
-    if known < 2:
+def _steps_to_go(masses: np.ndarray, limits: np.ndarray) -> float:
+    """How many more steps the rows need to get within their limits, if they decay as they do now."""
+    if masses.shape[1] < 2:
         return 16
     behind = masses[:, -1] > limits
     with np.errstate(all="ignore"):
         decay = np.log(masses[behind, -2] / masses[behind, -1]).clip(1e-12)
-        steps = float((np.log(masses[behind, -1] / limits[behind]) / decay).max())
-    return math.ceil(min(2.0 * known, steps + 1))
+        return 1 + float((np.log(masses[behind, -1] / limits[behind]) / decay).max(initial=0.0))
