@@ -43,6 +43,7 @@ CASES = {
     },
     "repairable": (repairable_chain(1, 2, 3, failure=1e-2), last_state, [20, 500]),
     "repairable, spread": (repairable_chain(2, 2, 3, 2, 1e-2, spread=True), last_state, [3, 200]),
+    "prompt repair": (repairable_chain(7, 1, 3, failure=1e-2), last_state, [50, 2000]),
     "irreducible": (repairable_chain(3, 2, 3, 0, 1e-2), graded, [400, 0, 2, 400]),
     "tiny rate x time": (repairable_chain(4, 2, 2), last_state, [1e-30, 1e-9]),
     "rate x time 1e12": (repairable_chain(5, 2, 2, failure=1e-10), last_state, [1e12]),
@@ -102,7 +103,7 @@ def test_against_mpmath(method, kind, case):
 
 @every_method
 def test_no_method_passes_by_refusing_everything(method):
-    for case in ("repairable", "irreducible"):
+    for case in ("repairable", "prompt repair", "irreducible"):
         chain, rewards, times = CASES[case]
         for kind in ("instant", "mean"):
             solution = attempt(method, chain, rewards(chain), times, kind=kind, tolerance=1e-2)

@@ -6,12 +6,20 @@ from collections.abc import Iterable
 from typing import Any
 
 from ftsolve.errors import SolverError
+from ftsolve.methods.adaptive import Adaptive
 from ftsolve.methods.auto import Auto
+from ftsolve.methods.bounding_regenerative import BoundingRegenerative
 from ftsolve.methods.bounding_split_regenerative import BoundingSplitRegenerative
+from ftsolve.methods.irk3 import Irk3
+from ftsolve.methods.quasi_stationary import QuasiStationary
+from ftsolve.methods.regenerative import Regenerative
+from ftsolve.methods.regenerative_laplace import RegenerativeLaplace
 from ftsolve.methods.renewal import Renewal
 from ftsolve.methods.split_regenerative import SplitRegenerative
 from ftsolve.methods.squaring import Squaring
 from ftsolve.methods.standard import Standard
+from ftsolve.methods.steady_detection import SteadyDetection
+from ftsolve.methods.tr_bdf2 import TrBdf2
 from ftsolve.problem import Method
 
 METHODS: dict[str, type[Method]] = {
@@ -22,6 +30,14 @@ METHODS: dict[str, type[Method]] = {
         Squaring,
         SplitRegenerative,
         BoundingSplitRegenerative,
+        Adaptive,
+        Regenerative,
+        RegenerativeLaplace,
+        BoundingRegenerative,
+        SteadyDetection,
+        QuasiStationary,
+        TrBdf2,
+        Irk3,
         Renewal,
     )
 }

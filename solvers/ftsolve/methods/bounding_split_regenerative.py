@@ -8,15 +8,13 @@ randomizing it at a rate other than the one at which its steps are then taken. A
 randomized chains are the same, and one comb serves both.
 """
 
-import math
-import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from ftsolve.errors import NotApplicable, SolverError
+from ftsolve.classic.speeds import check_rewards_absorbed, check_spread
 from ftsolve.problem import Method, Problem
 from ftsolve.randomization import WORK_LIMIT
 from ftsolve.solution import Solution
@@ -36,17 +34,11 @@ class BoundingSplitRegenerative(Method):
     slow_states: Sequence[int] | np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.D, numbers.Real) or not 1 <= self.D < math.inf:
-            raise SolverError(f"D is {self.D!r}; it must be a finite number, 1 or more")
+        check_spread(self.D)
 
     def solve(self, problem: Problem) -> Solution:
         chain = problem.chain
-        rewarded = problem.rewards.any(axis=1) & (chain.exit_rates > 0)
-        if rewarded.any():
-            raise NotApplicable(
-                f"{self.name} needs rewards of 0 outside the absorbing states, but state "
-                f"{chain.name(int(rewarded.argmax()))} has one; use split-regenerative"
-            )
+        check_rewards_absorbed(problem, self.name)
         partition = chosen_partition(problem, self.regenerative_state, self.slow_states)
         rates = chain.exit_rates * problem.margin
         slow_rate = float(rates[partition.slow].max())

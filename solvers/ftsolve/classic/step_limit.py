@@ -1,0 +1,44 @@
+"""The option `max_steps`, which cuts a method short."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ftsolve.errors import SolverError
+from ftsolve.problem import Method
+from ftsolve.randomization import WORK_LIMIT
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitedMethod(Method):
+    """A method that takes at most `max_steps` steps.
+
+    Without that option it keeps to the limit on work, and to `default_steps` on a small chain.
+    """
+
+    default_steps: ClassVar[int] = 10_000_000
+
+    max_steps: int | None = None
+
+    def __post_init__(self) -> None:
+        steps = self.max_steps
+        if steps is not None and (
+            isinstance(steps, bool)
+            or not isinstance(steps, numbers.Real)
+            or not 1 <= steps < math.inf
+            or steps != int(steps)
+        ):
+            raise SolverError(f"max_steps is {steps!r}; it must be a whole number, 1 or more")
+
+    def step_limit(self, step_work: float) -> int:
+        """The steps allowed, where each takes so many multiplications."""
+        if self.max_steps is None:
+            return max(1, int(min(self.default_steps, WORK_LIMIT / step_work)))
+        return int(self.max_steps)
+
+
+def check_flag(name: str, value: object) -> None:
+    """Refuse an option that is neither true nor false."""
+    if not isinstance(value, bool):
+        raise SolverError(f"{name} is {value!r}; it must be true or false")

@@ -1,0 +1,44 @@
+"""TR-BDF2: a trapezoidal step over g h, then a backward difference of order two up to h.
+
+With g = 2 - sqrt(2) both stages solve with S = (I - d h A)^-1, d = g / 2:
+
+    p(g) = p(0) (2 S - I),    p(1) = (p(g) - (1 - g)^2 p(0)) S / (g (2 - g)).
+
+The rule is L-stable and of order 2. With C = (-3 g^2 + 4 g - 2) / (12 (2 - g)), its local error is
+C h^3 p''', which is estimated by 2 C (p(0) / g - p(g) / (g (1 - g)) + p(1) / (1 - g)) h A S. The
+factor S damps the stiff components, and since h A S = (S - I) / d, no product with A is ever taken.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ftsolve.classic.implicit import ImplicitMethod
+from ftsolve.classic.resolvent import Resolvent
+
+_G = 2 - math.sqrt(2)
+_D = _G / 2
+_C = (-3 * _G**2 + 4 * _G - 2) / (12 * (2 - _G))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrBdf2(ImplicitMethod):
+    """An estimate for any chain, in steps that grow with time. Best at tolerances above 1e-7."""
+
+    name: ClassVar[str] = "tr-bdf2"
+    order: ClassVar[int] = 2
+
+    def step(
+        self, resolvent: Resolvent, law: np.ndarray, size: float, controlled: bool
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        shift = 1 / (_D * size)
+        midway = resolvent.solve(shift, shift * law)
+        stage = 2 * midway - law
+        later = resolvent.solve(shift, shift / (_G * (2 - _G)) * (stage - (1 - _G) ** 2 * law))
+        error = 0.0
+        if controlled:
+            bend = law / _G - stage / (_G * (1 - _G)) + later / (1 - _G)
+            error = 2 * abs(_C) / _D * np.abs(resolvent.solve(shift, shift * bend) - bend).sum()
+        return later, (1 - _D) * midway + _D * later, error
