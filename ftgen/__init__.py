@@ -7,6 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ftgen.checking import check
+    from ftgen.clocks.fixed import densities, discretize
     from ftgen.compile.system import System
     from ftgen.describe.models import ChainDescription, Description
     from ftgen.errors import InputError, ResultWarning, TooLarge
@@ -30,6 +32,9 @@ __all__ = [
     "State",
     "System",
     "TooLarge",
+    "check",
+    "densities",
+    "discretize",
     "export",
     "from_successors",
     "generate",
@@ -39,6 +44,9 @@ __all__ = [
 ]
 
 _HOMES = {
+    "densities": "clocks.fixed",
+    "discretize": "clocks.fixed",
+    "check": "checking",
     "Model": "generating",
     "State": "explore.states",
     "System": "compile.system",

@@ -39,8 +39,11 @@ class ResultWarning(UserWarning):
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that names the known word nearest to a misspelt one, or lists the known words."""
     words = list(known)
-    folded = {name.casefold(): name for name in words}
-    nearest = difflib.get_close_matches(word.casefold()[:200], list(folded)[:2000], n=1)
+    folded = {name.casefold()[:40]: name for name in words[:2000]}
+    word = word.casefold()[:40]
+    letters = set(word)  # a close match is slow to compute, so only the likeliest are tried
+    likely = sorted(folded, key=lambda name: len(letters ^ set(name)) + abs(len(name) - len(word)))
+    nearest = [word] if word in folded else difflib.get_close_matches(word, likely[:40], n=1)
     if nearest:
         return f"Did you mean '{folded[nearest[0]]}'?"
     if not words:

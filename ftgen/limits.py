@@ -23,9 +23,11 @@ class Limit:
 _LOOPS = "Write repeated parts with count and for_each, or bring a large chain as a chain file."
 
 DESCRIPTION_BYTES = Limit(1_000_000, "bytes in a description", _LOOPS)
+WORDS = Limit(120_000, "words and lines in a description, comments included", _LOOPS)
 VALUES = Limit(30_000, "keys and values in a description, with aliases expanded", _LOOPS)
 CHARACTERS = Limit(1_000_000, "characters in a description, with aliases expanded", _LOOPS)
 NESTING = Limit(32, "levels of nesting", "Name the inner parts under parameters or define.")
+NAME_LENGTH = Limit(200, "characters in a name", "Shorten it.")
 EXPRESSION_LENGTH = Limit(
     20_000, "characters in an expression", "Use sum, any or all over a range, or split it up."
 )

@@ -43,6 +43,7 @@ def _event(binder: Binder, name: str, given: models.Event, place: Place) -> Even
 
 def _effect(binder: Binder, given: models.Effect, place: Place) -> Effect:
     selection = binder.selection(given.of, place.at("of"), _components)
+    binder.spend(selection.size, place)
     with place.at("to").blamed():
         moves = _moves(selection, given.to)
     if given.each_with_probability is not None:

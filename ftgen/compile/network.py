@@ -60,8 +60,8 @@ def _add_rule(binder: Binder, rule: models.Link, place: Place, links: _Links) ->
         both_ways = binder.flag(rule.both_ways, place.at("both_ways"))
         count = len(sources) * len(targets)
         place.check(limits.LINKS, count)
-        binder.spend(count, place)
         properties = _properties(binder, keys, place)
+        binder.spend(count * (1 + len(properties[2])), place)
         for source, target in itertools.product(sources, targets):
             _add(links, source, target, both_ways, properties, location)
         place.check(limits.LINKS, len(links))

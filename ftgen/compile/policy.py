@@ -120,6 +120,7 @@ def _start(
     failed: Selection = frozenset()
     if line.failed is not None:
         failed = binder.selection(line.failed, place.at("failed"), _in_one_mode)
+        binder.spend(2 * len(failed), place)
     repairing = binder.flag(line.repairing, place.at("repairing"))
     if repairing and not failed & repairable:
         raise place.at("repairing").error("nothing repairable is failed. Name it under failed.")

@@ -116,6 +116,7 @@ def _label(value: Any) -> str:
     text = plain(_text(value)).strip()
     if not text:
         raise InputError("the name is empty. Give one.")
+    limits.NAME_LENGTH.check(len(text))
     return text
 
 

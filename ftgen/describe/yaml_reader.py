@@ -38,6 +38,7 @@ class _Item(NamedTuple):
 
 def read_yaml(text: str, file: str) -> tuple[Any, dict[Keys, int]]:
     """The document's content, and the line at which each path of keys starts."""
+    limits.WORDS.check(len(text.split()) + text.count("\n"), Location(file))
     text = _without_trailing_tabs(text)
     _refuse_other_text(text, file)
     try:
