@@ -1,8 +1,9 @@
 """Network kernels on bit slices: each bit of a word stands for one state.
 
-`healthy[block, item]` holds `LANES` states in `WORDS` words. Its items are the network's nodes,
-then its links. Reachability is a least fixed point, found by sweeping over links until no bit
-changes.
+`health[item]` is a row of words. Its items are the network's nodes, then *gates* that combine two
+earlier items, such as a link's ends. Reachability is a least fixed point, found by sweeping over
+hops until no bit changes. The length of a row is known only at run time: with a constant one, the
+compiler unrolls the loops over words instead of using vector instructions.
 """
 
 import numpy as np
@@ -10,9 +11,6 @@ from numpy.typing import NDArray
 
 from ftgen.explore.states import COUNT, CRASH, SHIFT, Integers
 from ftsolve.jit import kernel
-
-WORDS = 16
-LANES = 64 * WORDS
 
 Flags = NDArray[np.bool_]
 
@@ -25,31 +23,32 @@ def mark_health(
     slot_cell: Integers,
     member_offsets: Integers,
     members: Integers,
-    need_offsets: Integers,
-    needs: Integers,
-    nodes: int,
-    healthy: Integers,
+    gates: Integers,
+    health: Integers,
 ) -> None:
-    """Clear the bits of failed members, the first ones of each cell, and of broken links."""
+    """Clear the bits of failed members, the first ones of each cell, then work out the gates.
+
+    A row of `gates` is (item, a, b, mask): the item becomes a & (b ^ mask).
+    """
+    health[:] = -1
     for state in range(len(phases)):
-        block, word, others = state // LANES, state // 64 % WORDS, ~(1 << (state % 64))
+        word, others = state >> 6, ~(1 << (state & 63))
         if phases[state] == CRASH:
             for member in range(len(members)):
-                healthy[block, member, word] &= others
-        cell, following = -1, 0
-        for place in range(offsets[state], offsets[state + 1]):
-            if slot_cell[entries[place] >> SHIFT] != cell:
-                cell = slot_cell[entries[place] >> SHIFT]
-                following = member_offsets[cell]
-            for _ in range(entries[place] & COUNT):
-                healthy[block, members[following], word] &= others
-                following += 1
-    for block in range(len(healthy)):
-        for link in range(len(need_offsets) - 1):
-            for i in range(need_offsets[link], need_offsets[link + 1]):
-                need = needs[i]
-                for w in range(WORDS):
-                    healthy[block, nodes + link, w] &= healthy[block, need, w]
+                health[member, word] &= others
+        cell = following = np.uint32(len(members))
+        for place in range(np.uint64(offsets[state]), np.uint64(offsets[state + 1])):
+            entry = entries[place]
+            own = np.uint32(slot_cell[np.uint32(entry >> SHIFT)])
+            if own != cell:
+                cell, following = own, np.uint32(member_offsets[own])
+            for _ in range(entry & COUNT):
+                health[np.uint32(members[following]), np.uint32(word)] &= others
+                following = np.uint32(following + 1)
+    for gate in range(len(gates)):
+        item, a, b, mask = gates[gate, 0], gates[gate, 1], gates[gate, 2], gates[gate, 3]
+        for w in range(health.shape[1]):
+            health[item, w] = health[a, w] & (health[b, w] ^ mask)
 
 
 @kernel
@@ -59,129 +58,110 @@ def deliver(
     working_only: bool,
     hop_offsets: Integers,
     hops: Integers,
-    sight_offsets: Integers,
-    sights: Integers,
     nodes: int,
-    healthy: Integers,
+    health: Integers,
     result: NDArray[np.float64],
 ) -> None:
-    """Whether every source gets through to every destination.
+    """Whether every source gets through to every destination, each by its own hops.
 
-    A hop is taken where its links in sight are healthy and no earlier hop of its choice was
-    taken. A request that goes round in a circle never enters the fixed point, so it is lost.
+    A request that goes round in a circle never enters the fixed point, so it is lost.
     """
-    widest = 0
+    words = health.shape[1]
+    arrives, good = np.empty((nodes, words), np.int64), np.full(words, -1, np.int64)
+    changed, looked = np.empty(nodes, np.int64), np.empty(len(hops), np.int64)
+    asked, here = np.empty(words, np.int64), np.empty(words, np.int64)
     for goal in range(len(destinations)):
-        widest = max(widest, hop_offsets[goal + 1] - hop_offsets[goal])
-    taken = np.empty((widest, WORDS), np.int64)
-    arrives = np.zeros((nodes, WORDS), np.int64)
-    unserved, good = np.empty(WORDS, np.int64), np.empty(WORDS, np.int64)
-    for block in range(len(healthy)):
-        health = healthy[block]
-        good[:] = -1
-        for goal in range(len(destinations)):
-            start, destination = hop_offsets[goal], destinations[goal]
-            own = hops[start : hop_offsets[goal + 1]]
-            for hop in range(len(own)):
-                if own[hop, 2]:
-                    unserved[:] = -1
-                for w in range(WORDS):
-                    taken[hop, w] = unserved[w]
-                for i in range(sight_offsets[start + hop], sight_offsets[start + hop + 1]):
-                    link = sights[i]
-                    for w in range(WORDS):
-                        taken[hop, w] &= health[link, w]
-                for w in range(WORDS):
-                    unserved[w] &= ~taken[hop, w]
-            for w in range(WORDS):
-                arrives[destination, w] = health[destination, w]
-            _settle(own, taken, arrives)
-            for source in sources:
-                for w in range(WORDS):
-                    excused = ~(health[source, w] & health[destination, w]) if working_only else 0
-                    good[w] &= arrives[source, w] | excused
-            arrives[destination] = 0
-            for hop in range(len(own)):
-                arrives[own[hop, 0]] = 0
-        for lane in range(LANES):
-            result[block * LANES + lane] = good[lane // 64] >> (lane % 64) & 1
+        destination = destinations[goal]
+        changed[:] = 0
+        changed[destination] = 1
+        for w in range(words):
+            arrives[destination, w] = health[destination, w]
+            asked[w], here[w] = health[destination, w] if working_only else -1, -1
+        _settle(hops[hop_offsets[goal] : hop_offsets[goal + 1]], health, arrives, changed, looked)
+        excusable = -np.int64(working_only)
+        for source in sources:
+            reached = -np.int64(changed[source] > 0)
+            for w in range(words):
+                here[w] &= arrives[source, w] & reached | ~health[source, w] & excusable
+        for w in range(words):
+            good[w] &= here[w] | ~asked[w]
+    for state in range(len(result)):
+        result[state] = good[state >> 6] >> (state & 63) & 1
 
 
 @kernel
-def _settle(hops: Integers, usable: Integers, marked: Integers) -> None:
-    """Mark each hop's first node wherever the hop is usable and its second node is marked."""
-    gained = np.empty(WORDS, np.int64)
-    changed = 1
-    while changed:
-        changed = 0
+def _settle(
+    hops: Integers, health: Integers, marked: Integers, changed: Integers, looked: Integers
+) -> None:
+    """A hop (near, far, item) marks its near node wherever its item and its far node are marked.
+
+    `changed` tells when each node last changed, and is 0 for one whose row is yet to be written.
+    A hop is looked at again only if its far node has changed since.
+    """
+    looked[: len(hops)] = 0
+    now, before = 1, 0
+    while now != before:
+        before = now
         for hop in range(len(hops)):
-            near, far = hops[hop, 0], hops[hop, 1]
-            for w in range(WORDS):
-                gained[w] = usable[hop, w] & marked[far, w] & ~marked[near, w]
-            for w in range(WORDS):
-                marked[near, w] |= gained[w]
-                changed |= gained[w]
+            near, far, item = hops[hop, 0], hops[hop, 1], hops[hop, 2]
+            if changed[far] > looked[hop]:
+                looked[hop], gained = now, 0
+                keep = -np.int64(changed[near] > 0)
+                for w in range(health.shape[1]):
+                    old = marked[near, w] & keep
+                    marked[near, w] = new = old | health[item, w] & marked[far, w]
+                    gained |= new ^ old
+                if gained:
+                    now += 1
+                    changed[near] = now
 
 
 @kernel
 def largest_group(
-    members: Integers, relays: Flags, ends: Integers, healthy: Integers, result: NDArray[np.float64]
+    members: Integers, relays: Flags, hops: Integers, health: Integers, result: NDArray[np.float64]
 ) -> None:
-    """Take each state's strongly connected sets of relays in turn, and keep the best count."""
-    nodes, links = len(relays), len(ends)
-    hops = np.empty((2, links, 2), np.int64)  # against the links, and along them
-    usable = np.empty((2, links, WORDS), np.int64)
-    marked = np.empty((2, nodes, WORDS), np.int64)
-    left = np.empty((nodes, WORDS), np.int64)
-    for block in range(len(healthy)):
-        health = healthy[block]
+    """Take each state's strongly connected sets of relays in turn, and keep the best count.
+
+    `hops[0]` run against the links into relays, and `hops[1]` along the links out of them.
+    """
+    nodes, words = len(relays), health.shape[1]
+    marked, left = np.empty((2, nodes, words), np.int64), np.empty((nodes, words), np.int64)
+    changed, looked = np.empty(nodes, np.int64), np.empty(hops.shape[1], np.int64)
+    found, digits = np.empty(words, np.int64), np.empty(64, np.int64)
+    for node in range(nodes):
+        for w in range(words):
+            left[node, w] = health[node, w] & -np.int64(relays[node])
+    result[:] = 0
+    while True:
+        found[:] = 0
+        for node in range(nodes):  # each state's pivot is the first relay that is left
+            for w in range(words):
+                marked[0, node, w] = marked[1, node, w] = left[node, w] & ~found[w]
+                found[w] |= left[node, w]
+        anywhere = 0
+        for w in range(words):
+            anywhere |= found[w]
+        if not anywhere:
+            return
         for way in range(2):
-            for link in range(links):
-                hops[way, link, 0], hops[way, link, 1] = ends[link, way], ends[link, 1 - way]
-                for w in range(WORDS):
-                    passable = relays[ends[link, 1 - way]]
-                    usable[way, link, w] = health[nodes + link, w] if passable else 0
+            changed[:] = 1
+            _settle(hops[way], health, marked[way], changed, looked)
         for node in range(nodes):
-            for w in range(WORDS):
-                left[node, w] = health[node, w] if relays[node] else 0
-        while _choose_pivots(left, marked):
-            for way in range(2):
-                _settle(hops[way], usable[way], marked[way])
-            for node in range(nodes):
-                for w in range(WORDS):
-                    marked[0, node, w] &= marked[1, node, w]
-                    left[node, w] &= ~marked[0, node, w]
-            _keep_best_count(members, marked[0], result[block * LANES : (block + 1) * LANES])
-
-
-@kernel
-def _choose_pivots(left: Integers, marked: Integers) -> bool:
-    """Mark the first relay that is left in each state. Returns whether any state has one."""
-    anywhere = 0
-    for w in range(WORDS):
-        found = 0
-        for node in range(len(left)):
-            marked[0, node, w] = marked[1, node, w] = left[node, w] & ~found
-            found |= left[node, w]
-        anywhere |= found
-    return anywhere != 0
-
-
-@kernel
-def _keep_best_count(members: Integers, inside: Integers, best: NDArray[np.float64]) -> None:
-    digits = np.empty(64, np.int64)  # binary counters, one to a lane
-    for w in range(WORDS):
-        used = 0
-        for member in members:
-            carry, digit = inside[member, w], 0
-            while carry:
-                if digit == used:
-                    digits[used] = 0
-                    used += 1
-                digits[digit], carry = digits[digit] ^ carry, digits[digit] & carry
-                digit += 1
-        for lane in range(64 if used else 0):
-            count = 0
-            for digit in range(used):
-                count |= (digits[digit] >> lane & 1) << digit
-            best[64 * w + lane] = max(best[64 * w + lane], count)
+            for w in range(words):
+                marked[0, node, w] &= marked[1, node, w]
+                left[node, w] &= ~marked[0, node, w]
+        for w in range(words):
+            used = 0
+            for member in members:  # add it to binary counters, one to a state
+                carry, digit = marked[0, member, w], 0
+                while carry:
+                    if digit == used:
+                        digits[used] = 0
+                        used += 1
+                    digits[digit], carry = digits[digit] ^ carry, digits[digit] & carry
+                    digit += 1
+            for state in range(64 * w, min(64 * w + 64, len(result)) if used else 0):
+                count = 0
+                for digit in range(used):
+                    count |= (digits[digit] >> (state & 63) & 1) << digit
+                result[state] = max(result[state], count)

@@ -75,9 +75,7 @@ class Dynamics:
     @property
     def values_per_move(self) -> int:
         """Roughly the numbers held for each move of a batch, to size batches by."""
-        network = self.system.network
-        links = 0 if network is None else network.number_of_edges()
-        return self._at_target.program.size + links // 64
+        return self._at_target.program.size
 
     def start(self) -> tuple[States, Numbers, Arrival]:
         """The initial states, their probabilities, and what holds in them."""

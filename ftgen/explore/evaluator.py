@@ -22,7 +22,9 @@ class Evaluator:
         self._counts = [leaf for leaf in leaves if nodes[leaf].op == "failed"]
         self._crashed = [leaf for leaf in leaves if nodes[leaf].op == "crashed"]
         network = [leaf for leaf in leaves if nodes[leaf].op in NETWORK]
-        self._network = NetworkFunctions(layout, network) if network else None
+        self._network: NetworkFunctions | None = None
+        if network:
+            self._network = layout.shared(NetworkFunctions, tuple(network))
 
         rows_of_slot: list[set[int]] = [set() for _ in range(layout.slots)]
         self._in_crash = np.zeros(len(self._counts))
@@ -58,7 +60,9 @@ def _count(
         if phases[state] == CRASH:
             for row in range(len(in_crash)):
                 counts[row, state] = in_crash[row]
-        for place in range(offsets[state], offsets[state + 1]):
-            slot = entries[place] >> SHIFT
-            for i in range(row_offsets[slot], row_offsets[slot + 1]):
-                counts[rows[i], state] += entries[place] & COUNT
+        for place in range(np.uint64(offsets[state]), np.uint64(offsets[state + 1])):
+            slot, count = np.uint32(entries[place] >> SHIFT), entries[place] & COUNT
+            for i in range(
+                np.uint64(row_offsets[slot]), np.uint64(row_offsets[np.uint32(slot + 1)])
+            ):
+                counts[np.uint32(rows[i]), state] += count

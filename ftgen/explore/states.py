@@ -6,9 +6,9 @@ So a state takes room for its faults only, however many components there are.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ IDLE, WAITING, REPAIRING, CRASH = range(4)
 PHASES = ("idle", "waiting", "repairing", "crash")
 
 Integers = NDArray[np.integer[Any]]
+Table = TypeVar("Table")
 
 
 class States(NamedTuple):
@@ -104,6 +105,13 @@ class Layout:
         self.slot_cell = np.repeat(np.arange(len(cells)), modes)
         self.cell_size = np.array([len(members) for members in cells], np.int64)
         self.slots = len(self.slot_cell)
+        self._shared: dict[Any, Any] = {}
+
+    def shared(self, build: Callable[["Layout", Any], Table], key: Hashable) -> Table:
+        """`build(layout, key)`, made once for all who ask."""
+        if (build, key) not in self._shared:
+            self._shared[build, key] = build(self, key)
+        return self._shared[build, key]
 
     def slot(self, member: int, mode: int) -> int:
         return int(self.first_slot[self.cell_of[member]]) + mode
