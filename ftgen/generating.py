@@ -10,7 +10,7 @@ import ftsolve
 from ftgen.bounding.models import BoundingModels, Side
 from ftgen.bounding.request import Times, make_request
 from ftgen.compile.measures import CALLOUT_RATE, Measure, measure_named
-from ftgen.compile.system import System
+from ftgen.compile.system import System, WrittenChain
 from ftgen.errors import InputError
 from ftgen.explore.spaces import Spaces
 from ftgen.solving import budget_of, cut_at, outcomes
@@ -26,7 +26,7 @@ class Model:
 
     def __init__(self, name: str, measure: Measure, models: BoundingModels, long_run: bool) -> None:
         truncation = models.truncation
-        self.name, self.measure = name, measure.name
+        self.name, self.measure, self.long_run = name, measure.name, long_run
         self.max_faults, self.states = truncation.max_faults, truncation.size
         self.transitions = int(truncation.rates.nnz)
         self._models, self._only = models, measure.reward if long_run else None
@@ -106,13 +106,18 @@ def generate(
     asked, spaces = request.measures[0], Spaces(system, request.symmetry)
     others = [] if asked.absorbing else [measure_named("failures", ())]
     space = spaces.for_measures([asked, *others])
-    faults = request.max_faults
-    if faults is None:
-        times = (np.inf,) if long_run or not request.times else request.times
-        search = replace(request, measures=(asked,), times=times)
-        found = [o.enclosure for _, o in outcomes(spaces, search, ftsolve.method_named("auto"))]
-        faults = max(np.inf if each.max_faults is None else each.max_faults for each in found)
-    return Model(system.name, asked, cut_at(space, faults, budget_of(request)), long_run)
+    if request.max_faults is not None or isinstance(system, WrittenChain):
+        faults = np.inf if request.max_faults is None else request.max_faults
+        return Model(system.name, asked, cut_at(space, faults, budget_of(request)), long_run)
+    times = (np.inf,) if long_run or not request.times else request.times
+    # Unreliability tends to 1, which any N_F would show.
+    guide = measure_named("mttf", ()) if asked.absorbing and not request.times else asked
+    search = replace(request, measures=(guide,), times=times)
+    found = [
+        outcome.models for _, outcome in outcomes(spaces, search, ftsolve.method_named("auto"))
+    ]
+    largest = max(found, key=lambda models: (models.truncation.size, not models.cut))
+    return Model(system.name, asked, largest, long_run)
 
 
 def _with_rewards(side: Side) -> ftsolve.Chain:

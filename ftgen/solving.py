@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import ftsolve
 from ftgen.bounding.deepening import Outcome, deepen
-from ftgen.bounding.enclosure import INPUT_ROUNDING, Accuracy, Query, enclose
+from ftgen.bounding.enclosure import Accuracy, Query, enclose, input_rounding
 from ftgen.bounding.models import BoundingModels
 from ftgen.bounding.request import Measures, Request, Times, is_discrete, make_request
 from ftgen.compile.system import ClockSystem, System, WrittenChain
@@ -98,7 +98,7 @@ def outcomes(
         queries += [
             Query(m, (math.inf,)) for m in measures if math.inf in request.times or m.kind == "mttf"
         ]
-        space = spaces.for_measures(measures)
+        space = spaces.for_measures(measures, request.max_faults)
         if request.max_faults is not None:
             models = cut_at(space, request.max_faults, whole)
             asked = accuracy.scaled(0.25 if method.name == "auto" else 1)
@@ -159,8 +159,10 @@ def _shortfall(query: Query, outcome: Outcome, request: Request) -> str:
             return f"{cause}. With more faults, {outcome.limit}. Raise that limit, or --tolerance."
         if request.max_faults is not None:
             return f"{cause}. Raise --max-faults, or leave it out."
-    if request.tolerance < 4 * INPUT_ROUNDING and found.solved:
-        return f"{subject}, for the rounding of doubles. Raise --tolerance to 1e-11 or more."
+    least = 4 * input_rounding(outcome.models.truncation.depth)
+    if 0 < request.tolerance < least:
+        floor = 10.0 ** math.ceil(math.log10(least))
+        return f"{subject}, for the rounding of doubles. Raise --tolerance to {floor:g} or more."
     if found.solved and request.max_faults is not None and found.method != "exact":
         return ""  # each model met the tolerance, which is what a given N_F asks
     return (

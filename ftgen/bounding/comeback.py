@@ -49,20 +49,22 @@ class _Game:
         system, rates, faults = extremes.system, extremes.rates, extremes.faults
         self.levels = len(faults)
         sure_up, may_be_up = extremes.holds(system.up.node)
-        may_freeze = ~sure_up & (not absorbing and not system.fail_while_down)
+        freezes = not absorbing and not system.fail_while_down
+        may_freeze, may_fail = ~sure_up & freezes, may_be_up | (not freezes)
         self._allowed = _phase_changes(extremes)
         exists = self._allowed.any(axis=0)
         exists[WAITING] &= system.response_rate is not None
+        exists &= faults <= len(extremes.repairable | extremes.unrepairable)
         self.open = (exists & (faults > 0) & (may_be_up | (not absorbing))).ravel()
 
         slowest, fastest = extremes.fault_rate(covered=True)
         more, fewer = np.minimum(faults + 1, faults[-1]), np.maximum(faults - 1, 0)
-        self._anytime = [Steps(slowest * ~may_freeze, fastest, more, more)]
+        self._anytime = [Steps(slowest * ~may_freeze, times(fastest, may_fail), more, more)]
         self._anytime += event_steps(extremes, may_freeze)
         self._repair = Steps(*extremes.repair_rate(), fewer, fewer)
         self._response = extremes.rate(rates.response)
         slowest, fastest = extremes.fault_rate(covered=False)
-        self._crash = slowest * ~may_freeze, fastest
+        self._crash = slowest * ~may_freeze, times(fastest, may_fail)
 
         restarts = rates.can_crash and rates.restart.term != NO_TERM and not absorbing
         self._in_crash = 0.0
@@ -123,10 +125,8 @@ def _phase_changes(extremes: Extremes) -> np.ndarray:
     """Whether a step from one phase can end in another, by the number of faults after it."""
     system = extremes.system
     sure_call, may_call = extremes.holds(system.start_when.node)
-    may_be_done = extremes.faults <= extremes.unrepairable
-    may_repair = extremes.unrepairable < system.size or any(
-        level for crew in system.crews for level in crew.levels
-    )
+    may_be_done = extremes.faults <= len(extremes.unrepairable)
+    may_repair = bool(extremes.repairable)
     allowed = np.zeros((CRASH, CRASH, len(may_call)), np.bool_)
     allowed[:, IDLE] = may_be_done
     allowed[IDLE, IDLE] |= ~sure_call

@@ -14,7 +14,7 @@ from ftgen.explore.truncation import Space, Truncation
 
 logger = logging.getLogger(__name__)
 
-#: A cut chain with fewer states is not worth solving: the next one costs next to nothing.
+#: A cut chain with fewer states is solved only where its structure gives the value.
 SMALL = 64
 
 
@@ -34,9 +34,11 @@ def deepen(
     pending, unsolved = list(queries), None
     spent = work = 0.0  # on the last solutions, and the size of their chain
 
-    def solve(truncation: Truncation) -> None:
+    def solve(truncation: Truncation, only_settled: bool = False) -> None:
         models = BoundingModels(truncation)
         for query in list(pending):
+            if only_settled and not models.is_settled(query.measure, long_run=query.long_run):
+                continue
             enclosure = enclose(models, query, "auto", accuracy.scaled(0.25))
             outcomes[query] = Outcome(enclosure, models)
             if not models.cut or _settled(enclosure, accuracy):
@@ -45,13 +47,15 @@ def deepen(
     try:
         for truncation in _truncations(space, budget):
             if truncation.size < SMALL and truncation.max_faults is not None:
+                solve(truncation, only_settled=True)
                 unsolved = truncation
-                continue
-            budget.check_time(spent * truncation.rates.nnz / max(work, 1e5))
-            logger.info(f"solving {truncation.size:,} states")
-            start = budget.elapsed()
-            solve(truncation)
-            spent, work, unsolved = budget.elapsed() - start, truncation.rates.nnz, None
+            else:
+                if truncation.size >= SMALL:
+                    budget.check_time(spent * truncation.rates.nnz / max(work, 1e5))
+                logger.info(f"solving {truncation.size:,} states")
+                start = budget.elapsed()
+                solve(truncation)
+                spent, work, unsolved = budget.elapsed() - start, truncation.rates.nnz, None
             if not pending:
                 break
     except (TooLarge, ftsolve.NotApplicable) as error:
@@ -73,7 +77,7 @@ def _settled(enclosure: Enclosure, accuracy: Accuracy) -> bool:
 
 def _truncations(space: Space, budget: Budget) -> Iterator[Truncation]:
     """Ever larger chains, up to the whole one. Where they grow slowly, N_F takes longer steps."""
-    truncation, step = space.truncate(0, budget.without_time_limit()), 1
+    truncation, step = space.truncate(0, budget), 1
     yield truncation
     while truncation.max_faults is not None:
         size = max(truncation.size, 1)

@@ -12,8 +12,13 @@ from ftgen.bounding.models import BoundingModels, Side
 from ftgen.compile.measures import Measure
 from ftsolve.solution import within_tolerance
 
-#: The relative allowance for the rounding of a description's rates and rewards to doubles.
-INPUT_ROUNDING = 2.0**-39
+
+def input_rounding(depth: int) -> float:
+    """The relative allowance for rounding a description's numbers (see `docs/bounds.md`).
+
+    It is eight roundings in each number, times an allowance for the value's total elasticity.
+    """
+    return 2.0**-50 * (2048 + 2 * depth)
 
 
 class Query(NamedTuple):
@@ -61,10 +66,11 @@ def enclose(
     sides = (
         models.in_long_run(measure) if query.long_run else models.at_finite_times(measure.reward)
     )
+    job = query, method, accuracy, input_rounding(truncation.depth)
     if sides[0].chain is sides[1].chain:
-        first = last = _solve(sides if models.cut else sides[:1], query, method, accuracy)
+        first = last = _solve(sides if models.cut else sides[:1], *job)
     else:
-        first, last = (_solve((side,), query, method, accuracy) for side in sides)
+        first, last = (_solve((side,), *job) for side in sides)
     lower, upper = first.lower[:, 0], last.upper[:, -1]
     inner = first.upper[:, 0], np.maximum(last.lower[:, -1], first.upper[:, 0])
 
@@ -93,7 +99,11 @@ def enclose(
 
 
 def _solve(
-    sides: tuple[Side, ...], query: Query, method: str | ftsolve.Method, accuracy: Accuracy
+    sides: tuple[Side, ...],
+    query: Query,
+    method: str | ftsolve.Method,
+    accuracy: Accuracy,
+    rounding: float,
 ) -> ftsolve.Solution:
     """Models of one chain share a solution, which is widened for the rounding of its inputs."""
     chain, rewards = sides[0].chain, np.stack([side.rewards for side in sides], axis=1)
@@ -109,8 +119,8 @@ def _solve(
             below = above = ftsolve.transient(chain, abs(rewards), query.times, **options).upper
     exact = (lower == upper) & (lower == np.round(lower))
     with np.errstate(invalid="ignore"):
-        lower = np.where(exact | np.isinf(lower), lower, lower - INPUT_ROUNDING * below)
-        upper = np.where(exact | np.isinf(upper), upper, upper + INPUT_ROUNDING * above)
+        lower = np.where(exact | np.isinf(lower), lower, lower - rounding * below)
+        upper = np.where(exact | np.isinf(upper), upper, upper + rounding * above)
     if kind != "total":
         lower, upper = (
             np.clip(x, rewards.min(axis=0), rewards.max(axis=0)) for x in (lower, upper)

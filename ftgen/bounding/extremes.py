@@ -6,9 +6,10 @@ import numpy as np
 
 from ftgen.bounding.intervals import Interval, times, truth
 from ftgen.bounding.ranges import Ranges
+from ftgen.compile.graph import Selection
 from ftgen.compile.measures import CALLOUT_RATE
 from ftgen.compile.rates import NO_TERM, Rate, Rates
-from ftgen.compile.system import Architecture, Component
+from ftgen.compile.system import WORKING, Architecture, Component
 
 
 class Extremes:
@@ -16,9 +17,20 @@ class Extremes:
 
     def __init__(self, system: Architecture, rates: Rates) -> None:
         self.system, self.rates = system, rates
-        self.ranges = Ranges(system, rates.can_crash)
+        self._moves = {
+            move
+            for event, rate in zip(system.events, rates.events, strict=True)
+            for effect in event.effects * (rate.term != NO_TERM)
+            for move in effect.moves
+        }
+        possible = self._possible()
+        self.ranges = Ranges(system, rates.can_crash, possible)
+        served = {pair for crew in system.crews for level in crew.levels for pair in level}
+        #: The members that can be in a mode which a crew serves, and in one which none serves.
+        self.repairable = {member for member, _ in possible & served}
+        self.unrepairable = {member for member, _ in possible - served}
         self.faults = np.arange(system.size + 1)
-        self.reward_range = functools.cache(self._reward_range)
+        self._range = functools.cache(self._new_range)
 
     def holds(self, expression: int) -> tuple[np.ndarray, np.ndarray]:
         """Where a condition is sure to hold, and where it may."""
@@ -44,12 +56,6 @@ class Extremes:
             slowest = np.minimum(slowest, times(lightest, each[0]) if members else np.inf)
         return np.maximum(low, times(working, slowest)), high
 
-    @functools.cached_property
-    def unrepairable(self) -> int:
-        """The number of members that have a mode which no crew serves."""
-        components = self.system.components
-        return sum(len(c.members) for c in components if any(not m.repair_rate for m in c.modes))
-
     def repair_rate(self) -> Interval:
         """The total over all members, while repair is under way."""
         each = [
@@ -63,20 +69,68 @@ class Extremes:
         sizes = [crew.size for crew in self.system.crews]
         if not each or not sizes:
             return self.faults * 0.0, self.faults * 0.0
-        fewest = np.minimum(np.maximum(self.faults - self.unrepairable, 1), min(sizes))
+        fewest = np.minimum(np.maximum(self.faults - len(self.unrepairable), 1), min(sizes))
         most = np.minimum(self.faults, sum(sizes))
         return times(fewest, np.min(each, axis=0)[0]), times(most, np.max(each, axis=0)[1])
 
-    def _reward_range(self, name: str) -> tuple[float, float]:
+    def reward_range(self, name: str) -> tuple[float, float]:
+        """Over every state."""
+        return self._range(name, self.ranges)
+
+    def final_range(self, name: str) -> tuple[float, float]:
+        """Over the states that the chain can return to for ever."""
+        if self._final is None:
+            return self.reward_range(name)
+        if self.system.fail_while_down:
+            return self._range(name, self._final)
+        # Down states may last with their members still working, but no up state does.
+        if name in self.system.rewards or name == CALLOUT_RATE:
+            return self.reward_range(name)
+        may_be_up = self._range("availability", self._final)[1] > 0
+        return self.reward_range(name) if may_be_up else self._range(name, self._final)
+
+    def _possible(self) -> Selection:
+        """Each member with each mode that a fault, an event or the start can put it in."""
+        system = self.system
+        pairs = {
+            (member, mode)
+            for component in system.components
+            for mode, rate in enumerate(self.rates.components[component.name].faults)
+            if rate.term != NO_TERM
+            for member in component.members
+        }
+        pairs |= {(member, after) for member, _, after in self._moves if after != WORKING}
+        return frozenset(pairs.union(*(start.failed for start in system.initial)))
+
+    @functools.cached_property
+    def _final(self) -> Ranges | None:
+        """The ranges once all is lost that is sure to fail and that nothing restores."""
+        system, rates = self.system, self.rates
+        if rates.can_crash and rates.restart.term != NO_TERM:
+            return None
+        doomed = {
+            member
+            for component in system.components
+            if any(self.rate(r)[0][:-1].all() for r in rates.components[component.name].faults)
+            for member in component.members
+        }
+        doomed -= self.repairable | {m for m, _, after in self._moves if after == WORKING}
+        if not doomed:
+            return None
+        return Ranges(system, rates.can_crash, self._possible(), frozenset(doomed))
+
+    def _new_range(self, name: str, ranges: Ranges) -> tuple[float, float]:
         system = self.system
         if name in system.rewards:
-            return self.ranges.overall(system.rewards[name].node)
+            return ranges.overall(system.rewards[name].node)
         if name == CALLOUT_RATE:
-            return 0.0, float(self._other_steps().max()) if self.repair_rate()[1].any() else 0.0
-        low, high = self.ranges.overall(system.up.node)
+            may_call = self.repairable and self.holds(system.start_when.node)[1].any()
+            return 0.0, float(self._other_steps().max()) if may_call else 0.0
+        low, high = ranges.overall(system.up.node)
         if name == "failure_frequency":
             steps = self._other_steps() + self.fault_rate(covered=False)[1] + self.repair_rate()[1]
-            return 0.0, float(steps.max()) if low < high else 0.0
+            may_be_up = self.holds(system.up.node)[1]
+            return 0.0, float(steps[may_be_up].max(initial=0)) if low < high else 0.0
         return (low, high) if name == "availability" else (1 - high, 1 - low)
 
     def _other_steps(self) -> np.ndarray:

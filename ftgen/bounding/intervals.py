@@ -24,6 +24,9 @@ def apply(graph: Graph, expression: int, operands: list[Interval]) -> Interval:
         operands = [operands[0], (np.where(low == 0, 1.0, low), np.where(high == 0, -1.0, high))]
     with np.errstate(all="ignore"):
         low, high = _RULES[op](*operands) if op in _RULES else (np.nan, np.nan)
+        if op == "mul" and len(operands) > 2 and not graph.whole[expression]:
+            slack = len(operands) * 2.0**-51  # a state's factors are multiplied in another order
+            low, high = low - slack * abs(low), high + slack * abs(high)
     return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
 
@@ -50,6 +53,10 @@ def _rising(op: str, least: float = -np.inf) -> Callable[..., Interval]:
 def _corners(function: Callable[[Any, Any], Any], a: Interval, b: Interval) -> Interval:
     values = np.broadcast_arrays(*(function(x, y) for x in a for y in b))
     return np.min(values, axis=0), np.max(values, axis=0)
+
+
+def _multiply(*terms: Interval) -> Interval:
+    return functools.reduce(functools.partial(_corners, times), terms)
 
 
 def _unless(unknown: Any, a: Interval) -> Interval:
@@ -105,7 +112,7 @@ _RULES: dict[str, Callable[..., Interval]] = {
     **{op: _rising(op) for op in ("add", "min", "max", "exp", "and", "or")},
     **{op: _rising(op, 0.0) for op in ("log", "sqrt")},
     "neg": lambda a: (-a[1], -a[0]),
-    "mul": lambda *terms: functools.reduce(functools.partial(_corners, times), terms),
+    "mul": _multiply,
     "div": _divide,
     "floordiv": _floor_divide,
     "mod": lambda a, b: (np.minimum(b[0], 0.0), np.maximum(b[1], 0.0)),

@@ -47,10 +47,10 @@ class BoundingModels:
 
     def in_long_run(self, measure: Measure) -> tuple[Side, Side]:
         truncation, reward = self.truncation, measure.reward
-        lower, upper = self.at_finite_times(reward)
-        low, high = self._range(reward)
-        if not self.cut or low == high or truncation.comeback().time == math.inf:
+        lower, upper = (self._side(reward, end) for end in self._final_range(measure))
+        if self.is_settled(measure, long_run=True) or truncation.comeback().time == math.inf:
             return lower, upper
+        low, high = self._range(reward)
         target = truncation.home if truncation.comeback().reaches_home else truncation.end
         if target is None:
             return lower, upper
@@ -66,12 +66,27 @@ class BoundingModels:
             return returning[0] if high == 0 else lower, returning[1] if low == 0 else upper
         return returning if self._sure_to_end(target) else (lower, upper)
 
+    def is_settled(self, measure: Measure, *, long_run: bool) -> bool:
+        """Whether the two models are the same, so that more states would change nothing."""
+        low, high = self._final_range(measure) if long_run else self._range(measure.reward)
+        return low == high
+
     def _range(self, reward: str) -> tuple[float, float]:
         if not self.cut:
             return 0.0, 0.0
-        kept = self._values(reward)
+        kept = self.truncation.rewards[reward]
         low, high = self.truncation.reward_range(reward)
         return float(kept.min(initial=low)), float(kept.max(initial=high))
+
+    def _final_range(self, measure: Measure) -> tuple[float, float]:
+        """The rewards for a `truncated` that absorbs, in the long run."""
+        low, high = self._range(measure.reward)
+        if not self.cut or self.truncation.final_range is None:
+            return low, high
+        least, most = self.truncation.final_range(measure.reward)
+        if measure.kind != "total":
+            return least, most
+        return least if least > 0 else low, most if most < 0 else high
 
     def _values(self, reward: str) -> np.ndarray:
         """The reward in the kept states, and in `failed`."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ftgen.bounding import intervals
 from ftgen.bounding.intervals import Interval
-from ftgen.compile.graph import LEAVES, NO_MODE, Node
+from ftgen.compile.graph import LEAVES, NO_MODE, Node, Selection
 from ftgen.compile.program import Program
 from ftgen.compile.system import Architecture
 
@@ -17,13 +17,27 @@ MOST_ENUMERATED = 5_000_000
 
 
 class Ranges:
-    def __init__(self, system: Architecture, can_crash: bool) -> None:
+    """Over the states whose faults are all `possible`, and in which the members `lost` are failed.
+
+    By default, every mode of every member is possible.
+    """
+
+    def __init__(
+        self,
+        system: Architecture,
+        can_crash: bool,
+        possible: Selection | None = None,
+        lost: frozenset[int] = frozenset(),
+    ) -> None:
         self._system, self._can_crash = system, can_crash
+        self._possible, self._lost = possible, lost
+        self._fallible = set(range(system.size)) if possible is None else {m for m, _ in possible}
         counts = np.arange(system.size + 1)
         width = system.size // SEPARATE_COUNTS + 1
         self._box = np.minimum(counts, SEPARATE_COUNTS + (counts - SEPARATE_COUNTS) // width)
-        self._fewest = np.unique(self._box, return_index=True)[1]
-        self._most = np.append(self._fewest[1:] - 1, system.size)
+        fewest = np.unique(self._box, return_index=True)[1]
+        most = np.append(fewest[1:] - 1, system.size)
+        self._fewest, self._most = np.clip([fewest, most], len(lost), len(self._fallible))
         self._known: dict[int, Interval] = {}  # by box, and last for the crash
 
     def by_faults(self, expression: int) -> Interval:
@@ -48,13 +62,17 @@ class Ranges:
     def _enumerated(self, expression: int) -> tuple[float, float]:
         """Give each input each whole value in its range, whatever the others have."""
         program = Program(self._system.graph, [expression])
-        sizes = [int(self.by_faults(leaf)[1].max()) + 1 for leaf in program.leaves]
-        cases = math.prod(sizes)
+        spans = [
+            range(int(low.min()), int(high.max()) + 1)
+            for low, high in map(self.by_faults, program.leaves)
+        ]
+        cases = math.prod(map(len, spans))
         if cases * program.size > MOST_ENUMERATED:
             return -math.inf, math.inf
         inputs, stride = {}, 1
-        for leaf, size in zip(program.leaves, sizes, strict=True):
-            inputs[leaf], stride = np.arange(cases) // stride % size * 1.0, stride * size
+        for leaf, span in zip(program.leaves, spans, strict=True):
+            inputs[leaf] = np.arange(cases) // stride % len(span) + float(span.start)
+            stride *= len(span)
         values = program.run(inputs, cases)
         values = values[np.isfinite(values)]
         return (float(values.min()), float(values.max())) if values.size else (-math.inf, math.inf)
@@ -79,10 +97,13 @@ class Ranges:
         elif node.op == "crashed":
             low[-1] = high[-1] = 1
         elif node.op == "failed":
-            in_any_mode = sum(mode == NO_MODE for _, mode in node.data)
-            low[:-1] = np.maximum(self._fewest - (size - in_any_mode), 0)
-            high[:-1] = np.minimum(self._most, len({member for member, _ in node.data}))
-            low[-1] = high[-1] = in_any_mode
+            in_any_mode = {member for member, mode in node.data if mode == NO_MODE}
+            named = node.data if self._possible is None else node.data & self._possible
+            counted = (in_any_mode & self._fallible) | {member for member, _ in named}
+            elsewhere = len(self._fallible) - len(in_any_mode & self._fallible)
+            low[:-1] = np.maximum(self._fewest - elsewhere, len(in_any_mode & self._lost))
+            high[:-1] = np.minimum(self._most, len(counted))
+            low[-1] = high[-1] = len(in_any_mode)
         elif node.op == "largest_group":
             terminals = sum(member >= size for member in node.data[0])
             high[:-1] = np.minimum(len(node.data[0]), terminals + size - self._fewest)

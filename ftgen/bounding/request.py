@@ -57,6 +57,12 @@ def make_request(
             f"'{timed[0]}' needs a time. Give one with --time (times= in Python), such as "
             "'1 year', or inf for the long run."
         )
+    finite = timed and any(time < math.inf for time in asked_times)
+    if finite and isinstance(system, WrittenChain) and system.long_run_only:
+        raise InputError(
+            f"{system.name}: this chain bounds the long run alone. Ask for the time inf, or "
+            "generate it without --long-run."
+        )
     if symmetry not in SYMMETRIES:
         advice = suggestion(str(symmetry), SYMMETRIES)
         raise InputError(f"there is no symmetry {symmetry!r}. {advice}")

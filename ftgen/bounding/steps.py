@@ -59,7 +59,8 @@ def _reach(system: Architecture, effect: Effect) -> Reach:
     always = sum(modes == len(system.component_of[m].modes) for m, modes in restoring.items())
     one_way = len(effect.moves) in (len(failing), restoring.total())
     if effect.take is None:
-        return Reach(len(failing), len(restoring), always, one_way, system.size, effect.probability)
+        chance = min(effect.probability, 1 - 2.0**-53) if effect.complement else 1.0
+        return Reach(len(failing), len(restoring), always, one_way, system.size, chance)
     return Reach(len(failing), len(restoring), always, one_way, min(effect.take, system.size), 1.0)
 
 

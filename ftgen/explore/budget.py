@@ -19,6 +19,8 @@ BYTES_PER_ENTRY = 12
 #: The budget of the search for N_F, unless the user sets one.
 SEARCH_SECONDS = 60.0
 SEARCH_BYTES = 4e9
+#: So many states are explored whatever the time limit, so that a search has an interval to give.
+FEW_STATES = 16
 
 
 class Exhausted(TooLarge):
@@ -57,9 +59,6 @@ class Budget:
         share._deadline = self.elapsed() * (1 - 1 / parts) + self._deadline / parts
         return share
 
-    def without_time_limit(self) -> "Budget":
-        return Budget(self.memory, math.inf, searching=False)
-
     def check(self, states: float, transitions: float, entries: float = 0) -> None:
         needed = BYTES_PER_STATE * states + BYTES_PER_TRANSITION * transitions
         if needed + BYTES_PER_ENTRY * entries > max(self.memory - BYTES_AT_START, 1e6):
@@ -67,7 +66,8 @@ class Budget:
                 f"a chain of {states:,.0f} states or more does not fit the memory limit of "
                 f"{self.memory / 1e9:.3g} GB (--memory-limit)"
             )
-        self.check_time()
+        if states > FEW_STATES:
+            self.check_time()
 
     def check_time(self, ahead: float = 0.0) -> None:
         """Refuse work that is expected to take `ahead` seconds, if that passes the limit."""

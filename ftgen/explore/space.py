@@ -86,6 +86,8 @@ class ArchitectureSpace:
             rewards=rewards,
             state=lambda number: layout.describe(states, number, bool(up[number])),
             reward_range=lambda name: extremes().reward_range(name),
+            final_range=None if absorbing else lambda name: extremes().final_range(name),
+            depth=sum(len(each.members) * len(each.modes) for each in self.system.components),
             comeback=functools.cache(lambda: comeback(extremes(), exits, absorbing)),
             home=home[0] if home else None,
             may_end=absorbing or final_crash,

@@ -32,8 +32,11 @@ class Spaces:
         self._reduction, self._searched = None, {}
         return False
 
-    def for_measures(self, measures: Iterable[Measure]) -> Space:
-        """The space for measures that all stop at the first failure, or that all do not."""
+    def for_measures(self, measures: Iterable[Measure], max_faults: float | None = None) -> Space:
+        """The space for measures that all stop at the first failure, or that all do not.
+
+        With `max_faults`, it has not been explored further than that.
+        """
         system, measures = self.system, list(measures)
         absorbing = measures[0].absorbing
         if isinstance(system, WrittenChain):
@@ -46,7 +49,9 @@ class Spaces:
             self._reduction = Reduction(system, self.symmetry, keep_causes=self.keep_causes)
             self._rates = self._reduction.rates
         count_failures = any(measure.reward == "failure_frequency" for measure in measures)
-        if (absorbing, count_failures) not in self._searched:
+        count_failures |= (absorbing, True) in self._searched
+        known = self._searched.get((absorbing, count_failures))
+        if known is None or (max_faults is not None and known.search.max_faults > max_faults):
             self._searched[absorbing, count_failures] = ArchitectureSpace(
                 self._reduction, absorbing=absorbing, count_failures=count_failures
             )

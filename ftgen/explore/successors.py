@@ -1,5 +1,6 @@
 """A system given by Python functions, and the search of its states."""
 
+import functools
 import math
 import numbers
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -8,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ftgen.compile.measures import known_measures
+from ftgen.compile.measures import CALLOUT_RATE, known_measures
 from ftgen.compile.system import System
-from ftgen.errors import InputError
+from ftgen.errors import InputError, suggestion
 from ftgen.explore.budget import Budget
 from ftgen.explore.truncation import (
     FAILED,
@@ -36,7 +37,7 @@ class Successors(System):
     faults: Callable[[Any], int]
     rewards: Mapping[str, Callable[[Any], float]]
     reward_ranges: Mapping[str, tuple[float, float]]
-    return_time: float
+    return_time: Callable[[Any], float]
 
 
 def from_successors(
@@ -47,7 +48,7 @@ def from_successors(
     faults: Callable[[Any], int] | None = None,
     rewards: Mapping[str, Callable[[Any], float]] | None = None,
     reward_ranges: Mapping[str, tuple[float, float]] | None = None,
-    return_time: float = math.inf,
+    return_time: float | Callable[[Any], float] = math.inf,
     name: str = "chain",
 ) -> System:
     """A continuous-time system for `solve` and `generate`, from functions of a hashable state.
@@ -58,23 +59,28 @@ def from_successors(
 
     Bounds rest on two promises about the states that are cut. `reward_ranges` gives the least and
     the greatest value of a reward, or of `failure_frequency`, in any state. `return_time` bounds
-    the mean time from any state to the first initial one; the long run and `mttf` need it.
+    the mean time from a state to the first initial one, as a number or a function of that state;
+    the long run and `mttf` need it.
     """
+    rewards = dict(rewards or {})
+    optional = {"up": up, "faults": faults}
+    functions = {"successors": successors} | {k: f for k, f in optional.items() if f is not None}
+    for label, function in (functions | {f"rewards[{k!r}]": f for k, f in rewards.items()}).items():
+        if not callable(function):
+            raise InputError(f"{label} is {function!r}. Give a function of the state.")
     law = dict(initial) if isinstance(initial, Mapping) else {_hashable(initial): 1.0}
     shares = [_number(p, "an initial probability", state, 0) for state, p in law.items()]
     if abs(math.fsum(shares) - 1) > 1e-12:
         raise InputError(f"the initial probabilities sum to {sum(shares):g}. Make them sum to 1.")
-    rewards, ranges = dict(rewards or {}), dict(reward_ranges or {})
     for reward in rewards:
-        if reward in known_measures(rewards.keys() - {reward}):
+        if not isinstance(reward, str):
+            raise InputError(f"a reward is named {reward!r}. Name it with text.")
+        if reward in (CALLOUT_RATE, *known_measures(rewards.keys() - {reward})):
             raise InputError(f"{reward!r} is already a measure. Give the reward another name.")
-    for reward, (least, most) in ranges.items():
-        if reward not in (*rewards, "failure_frequency") or not least <= most:
-            raise InputError(
-                f"reward_ranges[{reward!r}] needs a reward, and its least value first."
-            )
-    if not return_time >= 0:
-        raise InputError(f"return_time is {return_time!r}. Give a time in hours.")
+    known = [*rewards, "failure_frequency"]
+    ranges = {k: _reward_range(k, ends, known) for k, ends in (reward_ranges or {}).items()}
+    if not callable(return_time):
+        _time(return_time)
     return Successors(
         name=name,
         initial={state: float(share) for state, share in law.items() if share > 0},
@@ -83,7 +89,7 @@ def from_successors(
         faults=faults or (lambda state: 0),
         rewards=rewards,
         reward_ranges={"failure_frequency": (0.0, math.inf), **ranges},
-        return_time=return_time,
+        return_time=return_time if callable(return_time) else lambda state: return_time,
     )
 
 
@@ -100,30 +106,39 @@ class SuccessorSpace:
         system, absorbing = self.system, self.absorbing
         kept: list[Hashable] = []
         numbering: dict[Hashable, int] = {}
+        depths: list[int] = []
+        exits: set[Hashable] = set()
 
-        def number(state: Hashable) -> int:
+        def number(state: Hashable, depth: int) -> int:
             up, faults = self._facts_of(state)
-            if (absorbing and not up) or faults > max_faults:
-                return FAILED if absorbing and not up else TRUNCATED
+            if absorbing and not up:
+                return FAILED
+            if faults > max_faults:
+                exits.add(state)
+                return TRUNCATED
             if numbering.setdefault(state, len(kept)) == len(kept):
                 kept.append(state)
+                depths.append(depth)
             return numbering[state]
 
-        starts = np.array([number(state) for state in system.initial])
+        starts = np.array([number(state, 0) for state in system.initial])
         rows: list[tuple[int, int, float, bool]] = []
         for source, state in enumerate(kept):
-            moves = self._moves_of(state)
-            rows += [(source, number(to), rate, self._facts[to][0]) for to, rate in moves]
+            moves, depth = self._moves_of(state), depths[source] + 1
+            rows += [(source, number(to, depth), rate, self._facts[to][0]) for to, rate in moves]
             budget.check(_WEIGHT * len(self._facts), _WEIGHT * len(rows))
         table = np.array(rows, np.float64).reshape(-1, 4).T
         sources, targets, rates = table[0].astype(np.int32), table[1].astype(np.int32), table[2]
-        size, cut = len(kept), TRUNCATED in targets or TRUNCATED in starts
+        size, cut = len(kept), bool(exits)
         total = size + absorbing + cut
 
         up = np.array([self._facts[state][0] for state in kept], np.bool_)
         rewards = up_rewards(up)
         if not absorbing:
-            rewards["failure_frequency"] = up * np.bincount(sources, rates * (1 - table[3]), size)
+            falls = up * np.bincount(sources, rates * (1 - table[3]), size) * 1.0
+            rewards["failure_frequency"], promised = falls, self._range("failure_frequency")
+            for index in (falls.argmin(), falls.argmax()) if size else ():
+                _number(float(falls[index]), "failure_frequency", kept[index], *promised)
         for column, name in enumerate(system.rewards):
             rewards[name] = np.array([self._rewards[state][column] for state in kept], np.float64)
         return Truncation(
@@ -137,7 +152,10 @@ class SuccessorSpace:
             rewards=rewards,
             state=kept.__getitem__,
             reward_range=self._range,
-            comeback=lambda: Comeback(system.return_time),
+            depth=max(depths, default=0),
+            comeback=functools.cache(
+                lambda: Comeback(max(_time(system.return_time(state)) for state in exits))
+            ),
             home=0 if starts[0] == 0 else None,
             may_end=absorbing,
             end=size if absorbing else None,
@@ -160,12 +178,41 @@ class SuccessorSpace:
                 _number(reward(state), f"the reward {name!r}", state, *self._range(name))
                 for name, reward in self.system.rewards.items()
             ]
-            moves = self.system.successors(state)
-            pairs = moves.items() if isinstance(moves, Mapping) else moves
             self._moves[state] = [
-                (_hashable(to), rate) for to, rate in pairs if _number(rate, "a rate", state, 0)
+                (_hashable(to), rate)
+                for to, rate in _pairs(self.system.successors(state), state)
+                if _number(rate, "a rate", state, 0)
             ]
         return self._moves[state]
+
+
+def _pairs(moves: Any, state: Any) -> list[tuple[Any, Any]]:
+    if isinstance(moves, Mapping):
+        return list(moves.items())
+    pairs = list(moves) if isinstance(moves, Iterable) else [None]
+    if all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+        return pairs
+    raise InputError(
+        f"successors({state!r}) does not give pairs. Return (state, rate) pairs, a dict of rates "
+        "by state, or [] for a state that is never left."
+    )
+
+
+def _reward_range(reward: str, ends: Any, known: list[str]) -> tuple[float, float]:
+    if reward not in known:
+        advice = suggestion(str(reward), known)
+        raise InputError(f"reward_ranges names {reward!r}, which is no reward. {advice}")
+    values = list(ends) if isinstance(ends, Iterable) else []
+    numeric = len(values) == 2 and all(isinstance(value, numbers.Real) for value in values)
+    if not (numeric and values[0] <= values[1]):
+        raise InputError(f"reward_ranges[{reward!r}] is {ends!r}. Give (least, greatest).")
+    return float(values[0]), float(values[1])
+
+
+def _time(value: Any) -> float:
+    if isinstance(value, numbers.Real) and float(value) >= 0:
+        return float(value)
+    raise InputError(f"return_time gives {value!r}. Give a time in hours, or math.inf.")
 
 
 def _hashable(state: Any) -> Hashable:

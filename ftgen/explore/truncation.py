@@ -38,6 +38,8 @@ class Truncation:
     rewards: Mapping[str, NDArray[np.float64]]  # of the kept states
     state: Callable[[int], Any]
     reward_range: Callable[[str], tuple[float, float]]  # over every state, kept or not
+    final_range: Callable[[str], tuple[float, float]] | None = None  # over the recurrent states
+    depth: int  # about the most steps that it takes to reach a state
     comeback: Callable[[], Comeback] = Comeback
     home: int | None = None
     may_end: bool = False

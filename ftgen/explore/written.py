@@ -37,5 +37,19 @@ class WrittenSpace:
             rewards=rewards,
             state=lambda number: system.state_names[kept[number]],
             reward_range=lambda name: (rewards[name].min(), rewards[name].max()),
+            depth=_depth(rates, int(initial.argmax())),
             discrete=system.discrete,
         )
+
+
+def _depth(rates: sparse.csr_array, start: int) -> int:
+    """The steps to the farthest state, or for a small chain its size."""
+    if rates.shape[0] <= 100:
+        return int(rates.shape[0])
+    from scipy.sparse.csgraph import breadth_first_order
+
+    order, before = breadth_first_order(rates, start)
+    state, steps = order[-1], 0
+    while state != start:
+        state, steps = before[state], steps + 1
+    return steps
