@@ -15,7 +15,8 @@ from ftsolve.chain import Chain
 from ftsolve.double_double import Rows, complement, product_error
 from ftsolve.errors import NotApplicable
 from ftsolve.problem import Problem
-from ftsolve.randomization import WORK_LIMIT, Sweep
+from ftsolve.products import Sweep
+from ftsolve.randomization import WORK_LIMIT
 from ftsolve.reachability import reachable
 from ftsolve.rounding import UNDERFLOW, UNIT, allowance, widen
 from ftsolve.solution import Solution

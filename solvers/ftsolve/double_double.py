@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ftsolve.jit import kernel
-from ftsolve.randomization import csr_tables, run_on_cores
+from ftsolve.products import csr_tables, run_on_cores
 from ftsolve.rounding import UNIT
 
 _SPLITTER = 2.0**27 + 1

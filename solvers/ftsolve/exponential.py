@@ -27,9 +27,10 @@ from scipy import sparse
 
 from ftsolve.double_double import Rows, product_error
 from ftsolve.errors import NotApplicable
-from ftsolve.poisson import StepWeights, last_step
+from ftsolve.poisson import StepWeights, last_step, mixed
 from ftsolve.problem import Problem
-from ftsolve.randomization import Sweep, step_roundings
+from ftsolve.products import Sweep
+from ftsolve.randomization import step_roundings
 from ftsolve.rounding import UNDERFLOW, UNIT, allowance, widen
 
 _LARGEST_SIZE = 5000
@@ -150,9 +151,10 @@ def _step(
     weights = [StepWeights(mean) for mean in means]
     last = max(w.last for w in weights)
     total = np.zeros((len(means), len(probes) * outputs.shape[1]))
+    batch = 1 + 2**20 // max(total.shape)
     while (start := sweep.steps) <= last:
-        seen = sweep.advance(min(last + 1 - start, 1 + 2**20 // total.shape[1]))
-        total += [w.mix(start, seen.reshape(len(seen), -1)) for w in weights]
+        seen = sweep.advance(min(last + 1 - start, batch))
+        total += mixed(weights, start, seen.reshape(len(seen), -1))
     each = step_roundings(rounded) + 1
     roundings = np.array([w.last * each + w.roundings for w in weights], dtype=float)
     return total.reshape(len(means), len(probes), -1), roundings

@@ -18,7 +18,8 @@ from ftsolve.errors import NotApplicable
 from ftsolve.methods.squaring import Squaring
 from ftsolve.poisson import StepWeights, last_step
 from ftsolve.problem import Problem
-from ftsolve.randomization import WORK_LIMIT, Sweep, randomized
+from ftsolve.products import Sweep
+from ftsolve.randomization import WORK_LIMIT, randomized
 from ftsolve.reachability import reachable
 from ftsolve.rounding import allowance, widen
 from ftsolve.solution import check_tolerances, warn_if_wide, within_tolerance

@@ -17,7 +17,7 @@ from ftsolve.chain import Chain
 from ftsolve.double_double import product_error
 from ftsolve.jit import kernel
 from ftsolve.problem import Problem
-from ftsolve.randomization import csr_tables, run_on_cores
+from ftsolve.products import csr_tables, run_on_cores
 
 _LARGEST_ERROR = 1e-12
 _WORTHWHILE = 0.7  # the share of the states that may remain

@@ -9,6 +9,7 @@ P[N > n] / (rate x t) v(n). Both sets of weights sum to 1.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -64,15 +65,26 @@ class StepWeights:
 
     def mix(self, start: int, values: np.ndarray) -> np.ndarray:
         """The weighted sum of the rows of `values`, which belong to the steps from `start` on."""
+        if start > self.last or (start + len(values) <= self.first and not self._flat):
+            return np.zeros(values.shape[1:])
         early = min(max(self.first - start, 0), len(values))
         terms = self._terms[max(start - self.first, 0) :][: len(values) - early]
-        total = terms @ values[early : early + len(terms)]
-        return total + np.full(early, self._flat) @ values[:early] if self._flat else total
+        total = np.einsum("n,n...", terms, values[early : early + len(terms)])  # no BLAS threads
+        return total + self._flat * values[:early].sum(axis=0) if self._flat else total
 
     def tail(self, start: int | np.ndarray) -> np.ndarray:
         """The weight of all steps from `start` on: P[N >= start] for the instant kind."""
+        if isinstance(start, int) and start <= self.first:
+            return self._tails[0] + (self.first - start) * self._flat
         offsets = np.asarray(start) - self.first
         return self._tails.take(offsets, mode="clip") + np.maximum(-offsets, 0) * self._flat
+
+
+def mixed(weights: Sequence[StepWeights], start: int, values: np.ndarray) -> np.ndarray:
+    """The `mix` of each of the weights, in one product where the rows are wide."""
+    if values.shape[1] < 8:
+        return np.array([w.mix(start, values) for w in weights])
+    return np.array([w.between(start, start + len(values)) for w in weights]) @ values
 
 
 def _tail_sums(terms: np.ndarray) -> np.ndarray:

@@ -21,8 +21,8 @@ class Problem:
     The chain is in continuous time and has a transition. States that cannot be reached keep their
     index but have no transition and no reward. `rewards` has shape (n, k), lies in [0, 1], and each
     column's value is positive at every time. `times` are positive, finite and increasing. `kind` is
-    "instant" or "mean". `rate_error` is 0 unless `auto` has lumped the chain, which leaves each rate
-    known only to that relative error; the methods that it then calls allow for it.
+    "instant" or "mean". `rate_error` is 0 unless `auto` has lumped the chain, which leaves each
+    rate known only to that relative error; the methods that it then calls allow for it.
     """
 
     chain: Chain

@@ -35,8 +35,8 @@ class Solution(Tabular):
     def _rows(self) -> list[list[str]]:
         rows = [["time", *(["reward"] if self.lower.ndim > 1 else []), "lower", "upper"]]
         for index in np.ndindex(self.lower.shape):
-            low = _rounded(self.lower[index], ROUND_FLOOR)
-            high = _rounded(self.upper[index], ROUND_CEILING)
+            low = _rounded(self.lower.item(index), ROUND_FLOOR)
+            high = _rounded(self.upper.item(index), ROUND_CEILING)
             rows.append([f"{self.times[index[0]]:g}", *map(str, index[1:]), low, high])
         return rows
 
@@ -80,4 +80,4 @@ def warn_if_wide(solution: Outcome, remedy: str) -> None:
 def _rounded(value: float, rounding: str) -> str:
     if not math.isfinite(value):
         return str(value)
-    return f"{float(Context(prec=10, rounding=rounding).plus(Decimal(float(value)))):.10g}"
+    return f"{float(Context(prec=10, rounding=rounding).plus(Decimal(value))):.10g}"

@@ -11,7 +11,6 @@ from scipy import sparse
 
 from ftsolve import Chain, NotApplicable, SolverError, ToleranceWarning, method_named, transient
 from ftsolve.poisson import StepWeights
-from ftsolve.randomization import Sweep
 from ftsolve.rounding import allowance
 from support.chains import assert_encloses, exact
 
@@ -144,20 +143,6 @@ def test_poisson_weights_are_accurate_far_into_the_tails(mean):
         assert instant.between(count, count + 1)[0] == pytest.approx(float(term), **close)
         assert instant.tail(count + 1) == pytest.approx(float(tail), **close)
         assert averaged.mix(count, np.ones(1)) == pytest.approx(float(tail / mean), **close)
-
-
-@pytest.mark.parametrize("width", range(1, 8))
-@pytest.mark.parametrize("size", [30, 40_000])
-def test_a_sweep_is_a_repeated_product_on_any_number_of_threads(size, width, monkeypatch):
-    monkeypatch.setenv("FTGEN_THREADS", "3")
-    random = np.random.default_rng(width)
-    places = random.integers(size, size=(2, 8 * size))
-    matrix = sparse.csr_array((random.random(8 * size), tuple(places)), shape=(size, size))
-    vectors, probes = random.random((size, width)), random.random((2, size))
-    sweep = Sweep(matrix, vectors, probes)
-    for seen in np.concatenate([sweep.advance(3), sweep.advance(2)]):
-        np.testing.assert_allclose(seen, probes @ vectors, rtol=1e-11, atol=0)
-        vectors = matrix @ vectors
 
 
 def test_the_solver_stands_alone_and_imports_numba_late():

@@ -10,7 +10,8 @@ from scipy import sparse
 
 from ftsolve.chain import Chain
 from ftsolve.poisson import StepWeights, last_step
-from ftsolve.randomization import MARGIN, Sweep
+from ftsolve.products import Sweep
+from ftsolve.randomization import MARGIN
 
 _BATCH = 1 << 20  # entries of the process's law that are held at once
 _PIECE = 2048  # terms of a convolution that stay in the cache

@@ -20,7 +20,8 @@ from ftsolve.equilibrium.graph import Classes
 from ftsolve.errors import NotApplicable
 from ftsolve.poisson import StepWeights
 from ftsolve.problem import Problem
-from ftsolve.randomization import Sweep, randomized, step_roundings
+from ftsolve.products import Sweep
+from ftsolve.randomization import randomized, step_roundings
 
 _UNDERFLOW = 1e-310  # the probability that a sweep may have lost by underflow
 _LARGEST_WINDOW = 1e7  # the rate x time from which N is simply taken to exceed K and L

@@ -22,7 +22,7 @@ import numpy as np
 from ftsolve.errors import NotApplicable
 from ftsolve.poisson import StepWeights, first_step
 from ftsolve.problem import Problem
-from ftsolve.randomization import Sweep
+from ftsolve.products import Sweep
 from ftsolve.rounding import UNDERFLOW, allowance, widen
 from ftsolve.solution import Solution
 

@@ -24,7 +24,8 @@ from ftsolve.classic.step_limit import LimitedMethod, check_flag
 from ftsolve.errors import NotApplicable
 from ftsolve.poisson import StepWeights, last_step
 from ftsolve.problem import Problem
-from ftsolve.randomization import WORK_LIMIT, Sweep, randomized, step_roundings
+from ftsolve.products import Sweep
+from ftsolve.randomization import WORK_LIMIT, randomized, step_roundings
 from ftsolve.rounding import allowance, widen
 from ftsolve.solution import Solution
 

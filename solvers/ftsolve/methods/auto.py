@@ -66,8 +66,8 @@ class Auto(Method):
             mean = float(problem.chain.exit_rates.max()) * float(problem.times[-1])
             raise NotApplicable(
                 f"no method solves these {problem.chain.size:,} states at rate x time = {mean:.3g} "
-                "within the limit on work; ask for an earlier time or for the long run, or make the "
-                "chain smaller"
+                "within the limit on work; ask for an earlier time or for the long run, or make "
+                "the chain smaller"
             )
         return best
 

@@ -2,10 +2,10 @@
 
 Where only absorbing states have a reward, the value grows if the chain passes through some states
 faster, since its course stays the same and ends sooner. So slowing the fast states until their exit
-rates are within a factor D of the least gives a lower bound, and hastening them to within a factor D
-of the greatest an upper bound. Each of these chains has short teeth. A state is slowed or hastened by
-randomizing it at a rate other than the one at which its steps are then taken. At D = 1 the two
-randomized chains are the same, and one comb serves both.
+rates are within a factor D of the least gives a lower bound, and hastening them to within a factor
+D of the greatest an upper bound. Each of these chains has short teeth. A state is slowed or
+hastened by randomizing it at a rate other than the one at which its steps are then taken. At D = 1
+the two randomized chains are the same, and one comb serves both.
 """
 
 from collections.abc import Sequence

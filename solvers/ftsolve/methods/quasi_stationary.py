@@ -20,7 +20,8 @@ from ftsolve.classic.step_limit import LimitedMethod
 from ftsolve.equilibrium.graph import Classes
 from ftsolve.errors import NotApplicable
 from ftsolve.problem import Problem
-from ftsolve.randomization import Sweep, randomized, step_roundings
+from ftsolve.products import Sweep
+from ftsolve.randomization import randomized, step_roundings
 from ftsolve.solution import Solution
 
 _UNDERFLOW = 1e-305  # what an entry of the sweep may have lost or gained by underflow

@@ -2,8 +2,9 @@
 
 States without repair are slow and states under repair are fast, so each kind is randomized at its
 own rate. The chain's course from one visit to the regenerative state to the next is summed up in a
-comb (`ftsolve.split.comb`), which is cut (`truncation`) and solved as a small chain (`transformed`).
-The number of sweeps over the large chain depends on the spread of the fast rates, and hardly on time.
+comb (`ftsolve.split.comb`), which is cut (`truncation`) and solved as a small chain
+(`transformed`). The number of sweeps over the large chain depends on the spread of the fast rates,
+and hardly on time.
 """
 
 from collections.abc import Sequence

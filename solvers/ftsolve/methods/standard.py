@@ -18,7 +18,8 @@ import numpy as np
 from ftsolve.errors import NotApplicable
 from ftsolve.poisson import StepWeights, first_step, last_step
 from ftsolve.problem import Method, Problem
-from ftsolve.randomization import WORK_LIMIT, Sweep, randomized, step_roundings
+from ftsolve.products import Sweep
+from ftsolve.randomization import WORK_LIMIT, randomized, step_roundings
 from ftsolve.reachability import reachable
 from ftsolve.rounding import UNDERFLOW, allowance, widen
 from ftsolve.solution import Solution

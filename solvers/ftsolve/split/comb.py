@@ -1,8 +1,9 @@
 """The comb: what a cycle from r earns and where it ends, by the steps taken since r.
 
-The slow states are randomized at one rate and the fast states at another. A cycle takes k slow steps
-along the spine, then l fast steps down tooth k, and ends in r or in an absorbing state. A second
-comb starts from the initial law on the other slow states, and a string from that on the fast ones.
+The slow states are randomized at one rate and the fast states at another. A cycle takes k slow
+steps along the spine, then l fast steps down tooth k, and ends in r or in an absorbing state. A
+second comb starts from the initial law on the other slow states, and a string from that on the fast
+ones.
 
 For each (k, l) four things matter: the mass still there, the mass that returns to r in the next
 step, the reward, and the reward that is absorbed in the next step. The spines are swept forward.
@@ -16,7 +17,8 @@ from scipy import sparse
 
 from ftsolve.errors import NotApplicable
 from ftsolve.problem import Problem
-from ftsolve.randomization import Sweep, randomized, step_roundings
+from ftsolve.products import Sweep
+from ftsolve.randomization import randomized, step_roundings
 from ftsolve.split.partition import Partition
 
 MASS, RETURN = 0, 1  # then each reward, then each absorbed reward
@@ -31,6 +33,9 @@ class Comb:
     `spines[c, k]` holds the columns after k slow steps, for the comb from r (c = 0) and from the
     initial law (c = 1). `step_rates` are those at which each state is randomized.
     """
+
+    _tooth_sweep: Sweep | None
+    _tooth_table: np.ndarray
 
     def __init__(
         self, problem: Problem, partition: Partition, step_rates: np.ndarray, work_limit: float
@@ -127,7 +132,7 @@ class Comb:
     def _restart_teeth(self) -> None:
         self._laws = np.vstack([self._string_entry, *self._spine_table[:, :, self._width :]])
         self._tooth_table = np.empty((len(self._laws), 0, self._fast_columns.shape[1]))
-        self._tooth_sweep: Sweep | None = None
+        self._tooth_sweep = None
 
     def _spend(self, step_work: float, known: int, steps: int, forecast: float, width: int) -> None:
         self._trial -= steps * step_work

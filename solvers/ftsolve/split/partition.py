@@ -49,7 +49,7 @@ class Partition:
 
 
 def chosen_partition(problem: Problem, regenerative_state: Any, slow_states: Any) -> Partition:
-    """From a method's options, else the chain's hints, else a search. Refused if it is not valid."""
+    """From a method's options, else the chain's hints, else a search; refused if not valid."""
     chain = problem.chain
     state, slow = chain.regenerative_state, chain.slow_states
     if state is not None and chain.exit_rates[state] == 0:

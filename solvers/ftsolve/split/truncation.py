@@ -73,7 +73,10 @@ class _Steps:
 
     @cached_property
     def _excesses(self) -> list[np.ndarray | None]:
-        return [w and np.cumsum(w.tail(np.arange(w.last + 1, 0, -1)))[::-1] for w in self._weights]
+        return [
+            np.cumsum(w.tail(np.arange(w.last + 1, 0, -1)))[::-1] if w else None
+            for w in self._weights
+        ]
 
 
 class Truncator:
@@ -153,7 +156,7 @@ class Truncator:
 
 
 def _steps_to_go(masses: np.ndarray, limits: np.ndarray) -> float:
-    """How many more steps the rows need to get within their limits, if they decay as they do now."""
+    """How many more steps bring the rows within their limits, if they decay as they do now."""
     if masses.shape[1] < 2:
         return 16
     behind = masses[:, -1] > limits
