@@ -22,6 +22,11 @@ from ftgen.present.text import counted, printable
 @click.option("-o", "--output", metavar="DIR", help="The folder for lower.* and upper.*.")
 @options.measure
 @options.times
+@click.option(
+    "--long-run",
+    is_flag=True,
+    help="Bound the measure's long-run value, or mttf, instead of its values at finite times.",
+)
 @options.bounding
 @options.as_json
 def generate(
@@ -38,13 +43,14 @@ def generate(
     model = ftgen.generate(system, **request)
     files = [] if output is None else list(map(str, ftgen.export(model, output, format=format)))
     if as_json:
-        fields = ("measure", "max_faults", "states", "transitions")
+        fields = ("measure", "long_run", "max_faults", "states", "transitions")
         facts = {name: getattr(model, name) for name in fields}
         emit_json({"format": JSON_FORMAT, "name": system.name, **facts, "files": files})
         return
-    cut = "nothing cut"
-    if model.max_faults is not None:
-        cut = f"at most {counted(model.max_faults, 'fault')}"
+    from ftgen.formats.exporting import scope
+
     size = f"{counted(model.states, 'state')}, {counted(model.transitions, 'transition')}"
-    lines = [f"{system.name}, for {model.measure}: {size}, {cut}."]
+    lines = [f"{system.name}, for {scope(model)}: {size}."]
+    if model.max_faults is not None and not model.long_run:
+        lines.append("These models bound finite times. For the long run or mttf, add --long-run.")
     emit("\n".join(map(printable, lines + [f"Wrote {file}" for file in files])))

@@ -174,6 +174,7 @@ class WrittenChain(System):
     discrete: bool = False
     refused: Mapping[str, str] = field(default_factory=dict)
     caveat: str = ""
+    long_run_only: bool = False
 
 
 @dataclass(frozen=True)

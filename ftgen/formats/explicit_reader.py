@@ -114,7 +114,7 @@ def _prism_is_discrete(comments: str, rates: sparse.csr_array, location: Locatio
     if kind := _KIND.search(comments):
         return is_discrete(kind[1], Location(location.file, 1))
     sums = rates.sum(axis=1)
-    if sums.any() and np.allclose(sums[sums > 0], 1, rtol=1e-3):
+    if sums.any() and np.allclose(sums[sums > 0], 1, rtol=1e-3, atol=0):
         raise InputError(
             "every row sums to 1, so these may be probabilities or rates. Say which with a first "
             "line '# Transitions (DTMC)' or '# Transitions (CTMC)'.",

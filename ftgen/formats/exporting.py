@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ftgen.compile.measures import measure_named
+from ftgen.compile.measures import BUILT_IN_REWARDS, CALLOUT_RATE, measure_named
 from ftgen.errors import InputError, Location, suggestion
 from ftgen.formats import FORMATS
 from ftgen.formats.dot import dot_files
@@ -17,9 +17,10 @@ from ftgen.formats.drn import drn_files
 from ftgen.formats.explicit_reader import PRISM_REWARDS, STORM_REWARDS, reward_files
 from ftgen.formats.explicit_writer import prism_files, storm_files
 from ftgen.formats.npz import write_npz
+from ftgen.formats.purpose import Purpose
 from ftgen.formats.stored import INITIAL_LAW, StoredChain
 from ftgen.present.files import PathLike, atomic_writes
-from ftgen.present.text import printable
+from ftgen.present.text import counted, printable
 
 if TYPE_CHECKING:
     from ftgen.generating import Model
@@ -60,23 +61,34 @@ def export(model: Model, directory: PathLike, *, format: str) -> list[Path]:
 
 
 def _stored(model: Model, side: str, state_names: list[str]) -> StoredChain:
-    chain = getattr(model, side)
-    rewards = {
-        name: pair[SIDES.index(side)]
-        for name, pair in zip(_plain_names(model.rewards), model.rewards.values(), strict=True)
-    }
+    chain, measure = getattr(model, side), measure_named(model.measure, model.rewards)
+    plain = dict(zip(model.rewards, _plain_names(model.rewards), strict=True))
+    rewards = {plain[name]: pair[SIDES.index(side)] for name, pair in model.rewards.items()}
+    in_file = measure.name.removesuffix(measure.reward) + plain.get(measure.reward, "")
+    if measure.reward == CALLOUT_RATE:
+        rewards["callout_rate"], in_file = chain.rewards, "total_callout_rate"
+    elif measure.reward in BUILT_IN_REWARDS:
+        in_file = measure.name
     starts = np.flatnonzero(chain.initial)
     if len(starts) > 1:
         rewards[INITIAL_LAW] = chain.initial
-    cut = "nothing cut" if model.max_faults is None else f"at most {model.max_faults} faults"
+    purpose = Purpose(side, model.long_run, in_file)
     return StoredChain(
         rates=chain.rates,
         discrete=chain.discrete,
-        labels={"init": starts, **_labels(model, side)},
+        labels={"init": starts, **_labels(model, side), purpose.label: starts},
         rewards=rewards,
         state_names=state_names,
-        about=printable(f"{side} model of {model.name} for {model.measure}, {cut}"),
+        about=printable(f"{side} model of {model.name} for {scope(model)}"),
     )
+
+
+def scope(model: Model) -> str:
+    """What a model bounds and where it is cut, in words."""
+    if model.max_faults is None:
+        return f"{model.measure}, nothing cut"
+    when = " in the long run" if model.long_run and model.measure != "mttf" else ""
+    return f"{model.measure}{when}, at most {counted(model.max_faults, 'fault')}"
 
 
 def _labels(model: Model, side: str) -> dict[str, np.ndarray]:

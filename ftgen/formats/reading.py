@@ -1,16 +1,19 @@
 """From a chain file and a choice of down states to a system that `solve` takes."""
 
+import dataclasses
+import math
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
 from ftgen.compile.measures import BUILT_IN_REWARDS, known_measures
-from ftgen.compile.system import WrittenChain
+from ftgen.compile.system import Analysis, WrittenChain
 from ftgen.errors import InputError, Location, suggestion
 from ftgen.formats.drn import read_drn
 from ftgen.formats.explicit_reader import read_explicit
 from ftgen.formats.npz import read_npz
+from ftgen.formats.purpose import Purpose, purpose_of
 from ftgen.formats.stored import INITIAL_LAW, StoredChain, refuse_first
 from ftgen.present.files import PathLike
 from ftsolve.chain import SUM_SLACK
@@ -36,9 +39,13 @@ def read_chain(path: PathLike, *, down: str | None = None, up: str | None = None
         if not np.isfinite(values).all():
             raise InputError(f"the reward '{name}' is not finite everywhere. Rescale it.", location)
     working = _up_states(chain, down, up, location)
-    rewards = _rewards(chain, working)
-    return WrittenChain(
-        name=file.name + (" (stops at the first failure)" if _stops_at_failure(chain) else ""),
+    purpose = purpose_of(chain.labels)
+    as_exported = purpose is not None and np.array_equal(
+        np.flatnonzero(working is not None and ~working), chain.labels.get("down", [])
+    )
+    rewards = _rewards(chain, working, as_exported)
+    system = WrittenChain(
+        name=file.name,
         state_names=chain.state_names or list(map(str, range(chain.size))),
         rates=_probabilities(chain, location) if chain.discrete else _without_loops(chain.rates),
         initial=_initial_law(chain, location),
@@ -46,8 +53,9 @@ def read_chain(path: PathLike, *, down: str | None = None, up: str | None = None
         rewards=rewards,
         discrete=chain.discrete,
         refused=_refused(chain, working, rewards, location),
-        caveat=_caveat(chain, file),
+        caveat=_caveat(file.name, "at best one side of") if _is_cut(chain) else "",
     )
+    return system if purpose is None else _for_purpose(system, chain, purpose, as_exported)
 
 
 def _up_states(
@@ -108,17 +116,21 @@ def _probabilities(chain: StoredChain, location: Location) -> sparse.csr_array:
     return sparse.csr_array(chain.rates + sparse.diags_array((sums == 0).astype(float)))
 
 
-def _rewards(chain: StoredChain, up: np.ndarray | None) -> dict[str, np.ndarray]:
-    """The file's rewards. One whose name is taken by another measure gets the prefix `file_`."""
+def _rewards(chain: StoredChain, up: np.ndarray | None, as_exported: bool) -> dict[str, np.ndarray]:
+    """The file's rewards. One whose name is taken by another measure gets the prefix `file_`.
+
+    An export's built-in rewards keep their names: in `truncated` they know more than the labels.
+    """
     taken = set(known_measures(()))
     from_labels = {} if up is None else {"availability": up, "unavailability": ~up}
     rewards = {}
     for name, values in chain.rewards.items():
         if name == INITIAL_LAW or np.array_equal(values, from_labels.get(name, [])):
             continue
-        while not taken.isdisjoint(measures := (name, f"mean_{name}", f"total_{name}")):
-            name = f"file_{name}"
-        taken.update(measures)
+        if not (as_exported and name in BUILT_IN_REWARDS):
+            while not taken.isdisjoint(measures := (name, f"mean_{name}", f"total_{name}")):
+                name = f"file_{name}"
+            taken.update(measures)
         rewards[name] = values
     return rewards
 
@@ -130,7 +142,7 @@ def _refused(
     refused = {}
     for name, measure in known_measures(()).items():
         shadowed = measure.reward in chain.rewards and f"file_{measure.reward}" in rewards
-        if shadowed and not _is_export(chain) and name.endswith(measure.reward):
+        if shadowed and purpose_of(chain.labels) is None and name.endswith(measure.reward):
             own = name.replace(measure.reward, f"file_{measure.reward}")
             refused[name] = (
                 f"{location}: '{name}' could mean the file's reward or the built-in measure. Ask "
@@ -145,19 +157,46 @@ def _refused(
     return refused
 
 
-def _is_export(chain: StoredChain) -> bool:
-    return {"up", "down"} <= chain.labels.keys() and set(BUILT_IN_REWARDS) <= chain.rewards.keys()
+def _for_purpose(
+    system: WrittenChain, chain: StoredChain, purpose: Purpose, as_exported: bool
+) -> WrittenChain:
+    """An export measures what it was generated for by default, and refuses what it cannot tell."""
+    measures, cut = known_measures(system.rewards), _is_cut(chain)
+    if purpose.measure not in measures:
+        raise InputError(
+            f"the chain was exported for '{purpose.measure}', but that reward's file is missing. "
+            "Put it back, or export the chain again.",
+            Location(system.name),
+        )
+    own, refused = measures[purpose.measure], dict(system.refused)
+    for name, asked in measures.items():
+        obstacle = purpose.obstacle(own, asked, cut=cut)
+        if not obstacle and cut and asked.reward not in {*chain.rewards, *system.rewards}:
+            obstacle = f"has no reward '{asked.reward}'"
+        if obstacle:
+            refused[name] = (
+                f"{system.name}: this chain {obstacle}, so it cannot give the system's '{name}'. "
+                "Generate one for that measure, or solve the description."
+            )
+    if "callout_rate" in system.rewards:
+        refused["callouts"] = f"{system.name}: in a file, callouts are 'total_callout_rate'."
+    side = f"the {purpose.side} bound on" if as_exported else "at best one side of"
+    return dataclasses.replace(
+        system,
+        analysis=Analysis((own.name,), (math.inf,) * purpose.long_run),
+        refused=refused,
+        long_run_only=cut and purpose.long_run,
+        caveat=_caveat(system.name, side) if cut else "",
+    )
 
 
-def _stops_at_failure(chain: StoredChain) -> bool:
-    return _is_export(chain) and len(chain.labels.get("failed", ())) > 0
+def _is_cut(chain: StoredChain) -> bool:
+    return len(chain.labels.get("truncated", ())) > 0
 
 
-def _caveat(chain: StoredChain, file: Path) -> str:
-    if len(chain.labels.get("truncated", ())) == 0:
-        return ""
+def _caveat(file: str, side: str) -> str:
     return (
-        f"{file.name} has a state labelled 'truncated', so it is one bounding model of a larger "
-        "system. The interval holds this chain's value, which is at best one side of the "
-        "system's. Solve the description for guaranteed bounds."
+        f"{file} has a state labelled 'truncated', so it is one bounding model of a larger "
+        f"system. The interval holds this chain's value, which is {side} the system's and may be "
+        "far from it. Solve the description for guaranteed bounds."
     )
