@@ -38,4 +38,4 @@ repair:
 analysis:
   measures: [unreliability, unavailability]
   times: [1 year, 5 years]
-  tolerance: 1e-3
+  tolerance: 1e-3        # each further digit takes about four times as long

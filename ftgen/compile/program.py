@@ -27,6 +27,10 @@ class Program:
                 quick = node.op in ON_WHOLE_NUMBERS and all(graph.whole[x] for x in node.operands)
                 function = (ON_WHOLE_NUMBERS if quick else OPERATIONS)[node.op]
                 self._steps.append((number, function, node.operands))
+        last_use = {x: number for number, _, operands in self._steps for x in operands}
+        self._spent: dict[int, list[int]] = {}  # the values that no later step needs
+        for operand in last_use.keys() - set(self.outputs):
+            self._spent.setdefault(last_use[operand], []).append(operand)
         self.size = len(self._steps) + len(self.leaves) + len(self.outputs)
 
     def run(self, leaves: Mapping[int, Values], states: int) -> NDArray[np.float64]:
@@ -35,6 +39,8 @@ class Program:
         with np.errstate(all="ignore"):
             for number, function, operands in self._steps:
                 values[number] = function(*[values[operand] for operand in operands])
+                for operand in self._spent.get(number, ()):
+                    del values[operand]
         result = np.empty((len(self.outputs), states))
         for row, output in zip(result, self.outputs, strict=True):
             row[:] = values[output]

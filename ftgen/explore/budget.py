@@ -11,9 +11,9 @@ from ftgen.errors import TooLarge
 from ftsolve.jit import compiling_seconds
 
 #: What generation and solution together need at their peak (see `benchmarks/reach.py`).
-BYTES_AT_START = 250e6
-BYTES_PER_STATE = 300
-BYTES_PER_TRANSITION = 70
+BYTES_AT_START = 300e6
+BYTES_PER_STATE = 500
+BYTES_PER_TRANSITION = 75
 BYTES_PER_ENTRY = 12
 
 #: The budget of the search for N_F, unless the user sets one.

@@ -30,7 +30,8 @@ class Search:
         self.expander = expander
         self.numbering = Numbering()
         self.max_faults = -1.0
-        self.flows = Flows(*[np.empty(0, np.int32)] * 3, np.empty(0))  # type: ignore[call-arg]
+        none = np.empty(0, np.int32)
+        self.flows = Flows(none, none, none, np.empty(0))
         self.up = np.empty(0, np.bool_)
         self.rewards = np.empty((len(expander.dynamics.system.rewards), 0))
         self.exits: set[tuple[int, int]] = set()
@@ -79,9 +80,13 @@ class Search:
                 if len(waiting) and len(running) <= workers:
                     numbers, waiting = np.split(waiting, [self._batch_size()])
                     states = self.numbering.states.take(numbers)
-                    running.append(pool.submit(self._expand, numbers, states))
-                    continue
-                for batch in running.popleft().result():
+                    if workers > 1 and (running or len(waiting)):
+                        running.append(pool.submit(self._expand, numbers, states))
+                        continue
+                    batches = self._expand(numbers, states)
+                else:
+                    batches = running.popleft().result()
+                for batch in batches:
                     batch.kept.targets[:] = self.numbering.add(batch.reached)
                     parts += [batch.kept, batch.sunk]
                     found.append((batch.numbers, batch.up, batch.rewards))

@@ -16,7 +16,14 @@ from ftgen.explore.expansion import CALLOUTS, FAILURES, Expander
 from ftgen.explore.moves import Numbers
 from ftgen.explore.search import Search
 from ftgen.explore.states import CRASH, IDLE
-from ftgen.explore.truncation import TRUNCATED, Truncation, rate_matrix, up_rewards, with_sinks
+from ftgen.explore.truncation import (
+    TRUNCATED,
+    Truncation,
+    rate_matrix,
+    summed,
+    up_rewards,
+    with_sinks,
+)
 from ftgen.symmetry.reduction import Reduction
 
 
@@ -47,12 +54,8 @@ class ArchitectureSpace:
             self.search = Search(search.expander)  # if it is stopped, start afresh next time
             search.extend(max_faults, budget)
             self.search = search
-        states, flows, up, exits = (
-            search.numbering.states,
-            search.flows,
-            search.up,
-            set(search.exits),
-        )
+        states, flows, up = search.numbering.states, search.flows, search.up
+        exits = set(search.exits)
         size = states.size
         total = size + absorbing + bool(exits)
 
@@ -60,7 +63,7 @@ class ArchitectureSpace:
         targets = with_sinks(flows.targets, size, absorbing)
         matrix = rate_matrix(flows.sources, np.where(real, targets, flows.sources), rates, total)
         probabilities = [line.probability for line in self.system.initial]
-        initial = np.bincount(with_sinks(search.starts, size, absorbing), probabilities, total)
+        initial = summed(with_sinks(search.starts, size, absorbing), probabilities, total)
 
         rewards = up_rewards(up)
         if not absorbing:
@@ -69,7 +72,7 @@ class ArchitectureSpace:
                 counted["failure_frequency"] = FAILURES
             for name, target in counted.items():
                 rows = flows.targets == target
-                rewards[name] = np.bincount(flows.sources[rows], rates[rows], size) * 1.0
+                rewards[name] = summed(flows.sources[rows], rates[rows], size)
         rewards.update(zip(self.system.rewards, search.rewards, strict=True))
 
         idle = states.phases == IDLE

@@ -19,6 +19,7 @@ from ftgen.explore.truncation import (
     Comeback,
     Truncation,
     rate_matrix,
+    summed,
     up_rewards,
     with_sinks,
 )
@@ -135,7 +136,7 @@ class SuccessorSpace:
         up = np.array([self._facts[state][0] for state in kept], np.bool_)
         rewards = up_rewards(up)
         if not absorbing:
-            falls = up * np.bincount(sources, rates * (1 - table[3]), size) * 1.0
+            falls = up * summed(sources, rates * (1 - table[3]), size) * 1.0
             rewards["failure_frequency"], promised = falls, self._range("failure_frequency")
             for index in (falls.argmin(), falls.argmax()) if size else ():
                 _number(float(falls[index]), "failure_frequency", kept[index], *promised)
@@ -143,9 +144,7 @@ class SuccessorSpace:
             rewards[name] = np.array([self._rewards[state][column] for state in kept], np.float64)
         return Truncation(
             rates=rate_matrix(sources, with_sinks(targets, size, absorbing), rates, total),
-            initial=np.bincount(
-                with_sinks(starts, size, absorbing), [*system.initial.values()], total
-            ),
+            initial=summed(with_sinks(starts, size, absorbing), [*system.initial.values()], total),
             size=size,
             absorbing=absorbing,
             max_faults=int(max_faults) if cut else None,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
 from ftgen.explore.budget import Budget
@@ -55,13 +55,18 @@ class Space(Protocol):
 
 
 def up_rewards(up: NDArray[np.bool_]) -> dict[str, NDArray[np.float64]]:
-    return {"availability": up * 1.0, "unavailability": ~up * 1.0}
+    return {"availability": up.astype(np.float64), "unavailability": (~up).astype(np.float64)}
 
 
 def with_sinks(targets: NDArray[Any], size: int, absorbing: bool) -> NDArray[np.int32]:
     """Give `FAILED` and `TRUNCATED` their numbers after the kept states."""
     sinks = np.where(targets == FAILED, np.int32(size), np.int32(size + absorbing))
     return np.where(targets >= 0, targets, sinks).astype(np.int32, copy=False)
+
+
+def summed(places: NDArray[Any], values: ArrayLike, size: int) -> NDArray[np.float64]:
+    """For each of so many places, the sum of the values that go there."""
+    return np.bincount(places, np.asarray(values), size).astype(np.float64, copy=False)
 
 
 def rate_matrix(

@@ -117,7 +117,7 @@ def _carry(elements: Integers, toward: Integers, node: int, slot: int, points: I
 
 
 @kernel
-def _add_stabiliser(tree: Tree, node: int, root: int) -> int:
+def _add_stabiliser(tree: Tree, node: int, root: int | np.int64) -> int:
     """Build a child from random Schreier generators. Returns -1 if the tree is full."""
     elements, least, toward, children, seeds, size = tree
     child, count, slots = size[0], elements.shape[1], elements.shape[2]

@@ -1,0 +1,85 @@
+"""How far symmetry reaches, beside Storm. With `growth`, the table of sizes instead (an hour)."""
+
+import math
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import ftgen
+from benchmarks.generation import asen_max, thesis_model
+from benchmarks.harness import Storm, Table, in_turn, once, peak_gigabytes
+
+LONGEST = 600.0
+
+
+def measured(n: int, max_faults: int) -> tuple[float, float, ftgen.Result]:
+    """The seconds and the gigabytes of one case, in a new process that has been warmed up."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_warm_run, n, max_faults).result()
+
+
+def _warm_run(n: int, max_faults: int) -> tuple[float, float, ftgen.Result]:
+    asen_max(3)
+    seconds, result = once(lambda: asen_max(max_faults, n=n))
+    return seconds, peak_gigabytes(), result
+
+
+def beside_storm() -> None:
+    larger = {case: measured(*case) for case in ((5, 4), (6, 3))}
+    model = thesis_model()
+    peer = Storm(model.upper, ~model.labels["up"])
+    table = Table(
+        "ASEN-Max from YAML, beside Storm with bisimulation on the ready-made 16x16 chain"
+    )
+    table.row("16x16, N_F = 4: states", asen_max(4).states or 0, at_most=10_000)
+    jobs = [lambda: peer.probability(1e5, bisimulation=True), lambda: asen_max(4)]
+    storm, ours = in_turn(jobs, rounds=3, enough=60)
+    note = f"{ours:.2f} s against {storm:.2f} s"
+    table.row("16x16, N_F = 4: faster by", storm / ours, "times", at_least=5, note=note)
+    for (n, max_faults), (seconds, gigabytes, result) in larger.items():
+        case, note = f"{2**n}x{2**n}, N_F = {max_faults}", f"{seconds:.1f} s"
+        table.row(f"{case}: time over Storm's", seconds / storm, "times", at_most=20, note=note)
+        table.row(f"{case}: memory", gigabytes, "GB", at_most=4, note=f"{result.states:,} states")
+
+
+def catalogue() -> None:
+    table = Table("The larger systems of the catalogue, with their own analysis")
+    cases: list[tuple[str, dict[str, int]]] = [("disk-array", {"sets": 40})]
+    for name, parameters in [*cases, ("erasure-store", {}), ("fat-tree", {}), ("satellite", {})]:
+        system = ftgen.load(name, **parameters)
+        seconds, results = once(lambda system=system: ftgen.solve(system))  # type: ignore[misc]
+        width = max((each.upper - each.lower) / each.upper for each in results)
+        note = f"{seconds:.1f} s, {max(each.states or 0 for each in results):,} states"
+        what = f"{name} {parameters or ''}: relative width"
+        table.row(what, width, at_most=system.analysis.tolerance, note=note)
+
+
+def growth() -> None:
+    print("| network | components | N_F | fault sets | states | seconds | GB |")
+    for n in range(4, 9):
+        components = 2**n * 2 + (n - 1) * 2 ** (n - 1)
+        for max_faults, seconds, gigabytes, result in _until_too_long(n):
+            sets = sum(math.comb(components, faults) for faults in range(max_faults + 1))
+            print(
+                f"| {2**n}x{2**n} | {components} | {max_faults} | {sets:,} | {result.states:,} "
+                f"| {seconds:.2f} | {gigabytes:.2f} |",
+                flush=True,
+            )
+
+
+def _until_too_long(n: int) -> Iterator[tuple[int, float, float, ftgen.Result]]:
+    """Raise N_F while the next case may be expected to fit the longest time."""
+    before = 1
+    for max_faults in range(1, 99):
+        seconds, gigabytes, result = measured(n, max_faults)
+        yield max_faults, seconds, gigabytes, result
+        states = result.states or 1
+        if max_faults > 1 and 0.7 * seconds * states / before > LONGEST:
+            return
+        before = states
+
+
+if __name__ == "__main__":
+    for part in [growth] if sys.argv[1:] == ["growth"] else [beside_storm, catalogue]:
+        part()
