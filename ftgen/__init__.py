@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from ftgen.formats.reading import read_chain
     from ftgen.generating import Model, generate
     from ftgen.loading import load
+    from ftgen.plotting import draw, plot
     from ftgen.present.results import Result, Results
+    from ftgen.simulation.simulating import simulate
     from ftgen.solving import solve
 
 __all__ = [
@@ -35,15 +37,19 @@ __all__ = [
     "check",
     "densities",
     "discretize",
+    "draw",
     "export",
     "from_successors",
     "generate",
     "load",
+    "plot",
     "read_chain",
+    "simulate",
     "solve",
 ]
 
 _HOMES = {
+    "simulate": "simulation.simulating",
     "densities": "clocks.fixed",
     "discretize": "clocks.fixed",
     "check": "checking",
@@ -61,6 +67,8 @@ _HOMES = {
     "ResultWarning": "errors",
     "Results": "present.results",
     "TooLarge": "errors",
+    "draw": "plotting",
+    "plot": "plotting",
     "export": "formats.exporting",
     "read_chain": "formats.reading",
 }

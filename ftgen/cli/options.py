@@ -132,4 +132,13 @@ def method(command: Command) -> Command:
     return with_method
 
 
+def _plot_file(text: str, _flag: str) -> str:
+    from ftgen.plots.canvas import check_file
+
+    check_file(text)
+    return text
+
+
+plot = parsed("--plot", _plot_file, "FILE", "Also draw the curves, as .png, .svg or .pdf.")
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
