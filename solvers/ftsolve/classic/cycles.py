@@ -28,7 +28,7 @@ _LARGEST_WINDOW = 1e7  # the rate x time from which N is simply taken to exceed 
 
 
 def regenerative_state(chain: Chain, asked: Any, method: str) -> int:
-    """The state asked for, if it fits; else the chain's hint, its initial state or its slowest.
+    """The state asked for, if it fits; else the chain's hint, a slow initial state, or the slowest.
 
     It fits if every state leads to it or to an absorbing state.
     """
@@ -45,7 +45,8 @@ def regenerative_state(chain: Chain, asked: Any, method: str) -> int:
     else:
         fitting = trapped if trapped.any() else moving
         slowest = int(np.where(fitting, chain.exit_rates, np.inf).argmin())
-        guesses = [chain.regenerative_state, *np.flatnonzero(chain.initial > 0.5), slowest]
+        slow = chain.exit_rates <= 10 * chain.exit_rates[slowest]
+        guesses = [chain.regenerative_state, *np.flatnonzero(slow & (chain.initial > 0.5)), slowest]
         state = next(int(guess) for guess in guesses if guess is not None and fitting[guess])
     lost = trapped & (classes.label != classes.label[state])
     if lost.any():
@@ -136,9 +137,7 @@ class CycleSweep:
         self._step_roundings += step_roundings(matrix) - int(np.diff(matrix.indptr).max()) - 4
         self._return_roundings = inflow[[state]].nnz + step_roundings(matrix)
         self._end_roundings = 2 * chain.size + step_roundings(matrix)
-        first = matrix[[state]].toarray()[0] * (chain.exit_rates > 0)
-        first[state] = 0.0
-        self._first_step = first[first > 0], matrix.diagonal()[first > 0]
+        self._staying = onward.diagonal()
         self._counts = [_StepCount(rate * float(time), problem.kind) for time in problem.times]
         self.step_work = self._cycle.sweep.step_work
 
@@ -152,7 +151,7 @@ class CycleSweep:
         shares = errors / (2 if self._spread else 1)
         start_done = not self._spread or self._start.extend(
             lambda steps: self._start_factors(steps) / shares[:, None],
-            min(limit - self._cycle.length, limit // 2 if self._cycle.length == 0 else limit),
+            min(limit // 2, limit - self._cycle.length),
         )
         cycle_done = self._cycle.extend(
             lambda steps: self._cycle_factors(steps) / shares[:, None], limit - self._start.length
@@ -167,10 +166,13 @@ class CycleSweep:
         return (in_cycles + in_start)[:, 0]
 
     def least_lost(self, steps: int) -> np.ndarray:
-        """What `lost` would be at least after so many steps: from staying in r's successors."""
-        entering, staying = self._first_step
-        steps = max(steps, 1)
-        return (entering @ staying**steps) * self._cycle_factors(np.array([steps]))[:, 0]
+        """What `lost` would be at least after so many steps: the mass that stays where it is."""
+        cycle, start = (
+            self._staying ** max(steps - record.sweep.steps, 0) @ record.sweep.vectors[:, 0]
+            for record in (self._cycle, self._start)
+        )
+        last = np.array([max(steps, 1)])
+        return (cycle * self._cycle_factors(last) + start * self._start_factors(last))[:, 0]
 
     def cycles(self) -> Cycles:
         """The transformed chain as far as it is recorded."""
@@ -218,7 +220,7 @@ class _Record:
     def __init__(self, sweep: Sweep) -> None:
         self.sweep = sweep
         self.length = 0
-        self._seen = sweep.advance(1)[:, :, 0]
+        self._seen = sweep.advance(2)[:, :, 0]
 
     @property
     def last_mass(self) -> float:
@@ -226,17 +228,15 @@ class _Record:
 
     def extend(self, factors: Callable[[np.ndarray], np.ndarray], limit: int) -> bool:
         """Go on to the first step whose mass, times its factor for each time, is at most 1."""
-        while self.length < limit or self.length == 0:
-            if self.length + 1 == len(self._seen):
-                count = max(1, min(max(8, self.length // 32), limit - self.length))
-                self._seen = np.vstack([self._seen, self.sweep.advance(count)[:, :, 0]])
+        while True:
             steps = np.arange(max(self.length, 1), len(self._seen))
             with np.errstate(over="ignore", invalid="ignore"):
                 short = (self._seen[steps, 0] * factors(steps) > 1).any(axis=0)
             self.length = int(steps[-1] if short.all() else steps[short.argmin()])
-            if not short.all():
-                return True
-        return False
+            if not short.all() or self.length >= limit:
+                return not short.all()
+            count = min(max(8, self.length // 32), limit - self.length)
+            self._seen = np.vstack([self._seen, self.sweep.advance(count)[:, :, 0]])
 
     def course(self, groups: int) -> Course:
         seen = self._seen[: self.length + 1].copy()

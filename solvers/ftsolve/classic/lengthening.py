@@ -1,7 +1,7 @@
 """Lengthen the records of the cycles until what they leave out fits the tolerance."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ftsolve.randomization import MARGIN
 from ftsolve.rounding import allowance
 
 _LEAST_ERROR = 1e-290
+_TRIAL_STEPS = 256  # after which it may be clear that the cycles are too long
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Outcome:
 @dataclass(frozen=True, kw_only=True)
 class CycleMethod(LimitedMethod):
     """A method that records the cycles through a state, and solves the record."""
+
+    default_steps: ClassVar[int] = 2_000_000
 
     regenerative_state: int | None = None
 
@@ -46,16 +49,20 @@ class CycleMethod(LimitedMethod):
         rate = float(problem.chain.exit_rates.max()) * MARGIN
         return self.solve_cycles(CycleSweep(problem, state, rate), problem)
 
-    def solve_cycles(self, sweep: CycleSweep, problem: Problem, used: int = 0) -> Outcome:
-        """Half of the tolerance goes to the truncation, first as if the values were the largest."""
-        limit = self.step_limit(sweep.step_work) - used
+    def solve_cycles(self, sweep: CycleSweep, problem: Problem, sweeps: int = 1) -> Outcome:
+        """Half of the tolerance goes to the truncation, first as if the values were the largest.
+
+        The limit on steps is shared equally among so many sweeps.
+        """
+        limit = self.step_limit(sweep.step_work) // sweeps
         limit = int(min(limit, self.longest_record(problem, sweep.rate)))
         largest = problem.rewards.max(axis=0)
         guess = np.tile(largest, (len(problem.times), 1))
         errors = np.full(len(problem.times), 0.5)
+        needed = max(float((problem.allowed_width(largest) / largest).min()), 1e-12)
         if self.max_steps is None:
-            hopeless = sweep.least_lost(limit)[:, None] * largest > problem.allowed_width(guess)
-            if hopeless.any() and sweep.least_lost(limit).max() > 1e-12:
+            sweep.extend(np.minimum(errors, needed / 2), min(limit, _TRIAL_STEPS))
+            if sweep.least_lost(limit).max() > needed:
                 raise self._refusal(problem, sweep, limit)
         while True:
             allowed = np.maximum(problem.allowed_width(guess), 1e-17 * guess) / (2 * largest)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ftsolve.jit import kernel
+from ftsolve.randomization import csr_tables
 
 _BAND_WORK = 2e8  # states x bandwidth^2 up to which elimination is used
 _BAND_ENTRIES = 1e7
@@ -79,11 +80,11 @@ class Resolvent:
         # cannot pass for converged.
         result = np.zeros_like(right)
         holding = 1 / (self._exit_rates[self._moving] + shift)
-        inner = self._inner
+        inflow = csr_tables(self._inner.T)
         for sweep in range(_SWEEPS):
             self.sweeps += 1
-            self.work += 3 * (inner.nnz + len(right))
-            if _sweep(inner.indptr, inner.indices, inner.data, holding, right, result, sweep % 2):
+            self.work += 3 * (self._inner.nnz + len(right))
+            if _sweep(*inflow, holding, right, result, sweep % 2):
                 return result
         raise SlowConvergence
 
@@ -141,7 +142,9 @@ def _sweep(
             inflow += flow
             scale += abs(flow.real) + abs(flow.imag)
         value = inflow * holding[state]
-        if converged and abs(value - result[state]) > _CONVERGED * scale * abs(holding[state]):
-            converged = False
+        if converged:
+            change, hold = value - result[state], holding[state]
+            allowed = _CONVERGED * scale * (abs(hold.real) + abs(hold.imag))
+            converged = abs(change.real) + abs(change.imag) <= allowed
         result[state] = value
     return converged

@@ -64,8 +64,8 @@ def _widened(
     lower: np.ndarray, upper: np.ndarray, cycles: Cycles, problem: Problem, every_step: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     length, groups = cycles.cycle.length + cycles.start.length, len(cycles.in_groups)
-    per_step = cycles.step_roundings + 2 * groups + 12
-    per_cycle = cycles.return_roundings + 3 * length + groups + 8
+    per_step = cycles.step_roundings + (5 if every_step else 2 * groups + 12)
+    per_cycle = cycles.return_roundings + (length / 4 if every_step else 3 * length) + groups + 12
     ending = cycles.rate * (cycles.cycle.absorbed.sum() + cycles.cycle.mass[-1])
     log_tails = np.minimum(40 - np.log(np.maximum(upper.min(axis=1), 1e-300)), 690)
     roundings = []
@@ -73,7 +73,7 @@ def _widened(
         count = last_step(cycles.leaving_rate * time, log_tail) + 2
         steps = last_step(cycles.rate * time)
         if every_step:
-            along = steps * per_step + count * per_cycle + _weight_roundings(steps)
+            along = steps * per_step + count * per_cycle + length + _weight_roundings(steps)
         else:  # the error of r's exit rate, that of a whole cycle, counts once more
             away = min(steps, (38 + math.sqrt(count * (length + 1))) ** 2)
             along = (away + count * length) * per_step + 2 * count * per_cycle

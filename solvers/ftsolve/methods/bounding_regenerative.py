@@ -45,23 +45,25 @@ class BoundingRegenerative(CycleMethod):
             tolerance=problem.tolerance / 2,
             absolute_tolerance=problem.absolute_tolerance / 2,
         )
+        shared = self.D == 1 and rates[state] <= lowest
+        sweeps = 1 if shared or lowest == highest else 2
 
-        def solved(step_rates: np.ndarray, rate: float, used: int) -> Outcome:
+        def solved(step_rates: np.ndarray, rate: float) -> Outcome:
             common = max(rate, float(rates[state]))
             by_state = np.where(scaled, step_rates / rate * common, common)
-            return self.solve_cycles(CycleSweep(half, state, common, by_state), half, used)
+            return self.solve_cycles(CycleSweep(half, state, common, by_state), half, sweeps)
 
         with np.errstate(over="ignore"):
             step_rates = np.minimum(self.D * rates, highest)
-        hastened = solved(step_rates, highest, 0)
+        hastened = solved(step_rates, highest)
         statistics = hastened.statistics
         if lowest == highest:
             lower = hastened.lower
-        elif self.D == 1 and rates[state] <= lowest:
+        elif shared:
             staying = randomized(chain, np.maximum(rates, lowest))[0].diagonal()[state]
             lower, _ = self.solve_record(hastened.cycles.slowed(lowest, staying), half)
         else:
-            slowed = solved(np.maximum(rates, lowest), lowest, statistics["steps"])
+            slowed = solved(np.maximum(rates, lowest), lowest)
             lower = slowed.lower
             statistics["steps"] += slowed.statistics["steps"]
             statistics["cut_short"] |= slowed.statistics["cut_short"]
