@@ -45,7 +45,7 @@ def deepen(
                 pending.remove(query)
 
     try:
-        for truncation in _truncations(space, budget):
+        for truncation in truncations(space, budget):
             if truncation.size < SMALL and truncation.max_faults is not None:
                 solve(truncation, only_settled=True)
                 unsolved = truncation
@@ -75,7 +75,7 @@ def _settled(enclosure: Enclosure, accuracy: Accuracy) -> bool:
     return bool((met | harmless).all())
 
 
-def _truncations(space: Space, budget: Budget) -> Iterator[Truncation]:
+def truncations(space: Space, budget: Budget) -> Iterator[Truncation]:
     """Ever larger chains, up to the whole one. Where they grow slowly, N_F takes longer steps."""
     truncation, step = space.truncate(0, budget), 1
     yield truncation

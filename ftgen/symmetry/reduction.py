@@ -19,14 +19,14 @@ class Reduction:
     """Twins are counted in the cells of `layout`. `canonical` applies the other symmetries.
 
     With `keep_causes`, no symmetry exchanges differently named components or events, so that each
-    flow keeps the name of its cause.
+    flow keeps the name of its cause. The events of one `for_each` share a name.
     """
 
     def __init__(self, system: Architecture, symmetry: str, *, keep_causes: bool = False) -> None:
         self.rates = Rates(system)
         colours: list[Hashable] = [
-            number if keep_causes else (term.cause, term.value)
-            for number, term in enumerate(self.rates.terms)
+            (term.cause, term.value, keep_causes and term.label.partition("[")[0])
+            for term in self.rates.terms
         ]
         self._structure = Structure(system, self.rates, colours)
         self.canonical: Callable[[States], None] = lambda states: None
