@@ -281,5 +281,6 @@ def _label(value: Value) -> str:
         return "+".join(f"{block.name}@{block.first}" for block in value.blocks[:3])
     if isinstance(value, tuple):
         return "[" + ", ".join(map(_label, value[:4])) + "]"
-    amount = value.amount if isinstance(value, Quantity) else value
-    return str(amount)[:40] if isinstance(amount, int | str) else "..."
+    if isinstance(value, str):
+        return value[:40]
+    return "..." if isinstance(value, Varying) else _shown(value)

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from ftgen.compile import values
 from ftgen.compile.arithmetic import Value
 from ftgen.compile.binder import Binder
+from ftgen.compile.functions import selection_of
 from ftgen.compile.graph import NO_MODE, Selection
 from ftgen.compile.selections import Members
 from ftgen.compile.system import Component, Crew, Expression, Start
@@ -58,7 +60,7 @@ def compile_crews(
 
     def level(selection: Members) -> Selection:
         selection.refuse_terminals()
-        binder.charge(sum(len(block.members) * len(block.modes) for block in selection.blocks))
+        binder.charge(sum(1 + 2 * len(b.members) * len(b.modes) for b in selection.blocks))
         pairs = repairable & {
             (member, mode)
             for block in selection.blocks
@@ -71,14 +73,20 @@ def compile_crews(
         served.update(pairs)
         return pairs
 
+    def levels_in(whole_list: bool, value: Value) -> list[Selection]:
+        """The list of levels may be one expression. Any list inside it is a union."""
+        entries = value if whole_list and isinstance(value, tuple) else [value]
+        return [level(selection_of(entry)) for entry in entries]
+
     result = []
     for i, crew in enumerate(crews):
         written = "inf" if crew.size == "unlimited" else crew.size
         size = binder.read(written, place.at(i, "size"), _crew_size)
-        levels = [
-            binder.selection(selection, place.at(i, "repairs", j), level)
-            for j, selection in enumerate(crew.repairs)
-        ]
+        levels = []
+        for j, entry in enumerate(crew.repairs):
+            whole_list = len(crew.repairs) == 1 and isinstance(entry, str)
+            convert = partial(levels_in, whole_list)
+            levels += binder.read(entry, place.at(i, "repairs", j), convert)
         result.append(Crew(size, tuple(filter(None, levels))))
     if unserved := repairable - served:
         name = _pair_name(binder, min(unserved), names)

@@ -35,7 +35,10 @@ class Topology(NamedTuple):
 
 @dataclass(frozen=True)
 class Origin:
-    """`text` is the file's, if there was one. `overrides` replace parameters."""
+    """`text` is the file's, if there was one. `overrides` replace parameters.
+
+    `memo` holds what one binding leaves for the next, and changes no result.
+    """
 
     description: Description | ChainDescription
     place: Place
@@ -43,3 +46,4 @@ class Origin:
     text: str | None = None
     topology: Topology | None = None
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    memo: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)

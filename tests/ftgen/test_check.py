@@ -180,6 +180,12 @@ def test_a_mistake_that_shows_only_in_a_state_is_an_error(tmp_path, message, tex
         ftgen.check(system)
 
 
+def test_a_bare_number_in_place_of_days_is_pointed_out():
+    (warning,) = ftgen.check(ftgen.load("light-bulbs", visit_every="14", lifetime="900"))
+    assert "visit_every is written in days here, but '14' has no unit" in warning
+    assert ftgen.check(ftgen.load("light-bulbs", visit_every="14 h")) == []
+
+
 def test_it_takes_a_loaded_system():
     with pytest.raises(ftgen.InputError, match=r"ftgen\.load"):
         ftgen.check("asen-max")

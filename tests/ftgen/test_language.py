@@ -160,6 +160,27 @@ initial:
     ]
 
 
+@pytest.mark.parametrize(
+    ("repairs", "sizes"),
+    [
+        ("[disk, cpu]", [3, 2]),
+        ('"[disk, cpu]"', [3, 2]),
+        ('"[disk[i] for i in range(n)] + [cpu]"', [1, 1, 1, 2]),
+        ("[[disk, cpu]]", [5]),
+        ("disk + cpu", [5]),
+    ],
+)
+def test_a_list_in_quotes_keeps_its_priorities(tmp_path, repairs, sizes):
+    (crew,) = load_text(tmp_path, edited(SERVER, "[disk, cpu]", repairs)).crews
+    assert [len(level) for level in crew.levels] == sizes
+
+
+def test_the_nearest_of_many_names_is_suggested():
+    parameters = {f"rate_{i}": 1 for i in range(1500)} | {"lifetime": 1}
+    with pytest.raises(ftgen.InputError, match="Did you mean 'lifetime'"):
+        ftgen.load({"parameters": parameters, "components": {"a": {"mttf": "lifetme"}}, "up": 1})
+
+
 def test_link_rules(tmp_path):
     text = network(
         "{from: 't[0]', to: cpu, sees: 2}",
