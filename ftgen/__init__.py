@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ftgen.compile.system import System
     from ftgen.describe.models import ChainDescription, Description
     from ftgen.errors import InputError, ResultWarning, TooLarge
+    from ftgen.explaining.explanation import Explanation, explain
     from ftgen.explore.states import State
     from ftgen.explore.successors import from_successors
     from ftgen.formats.exporting import export
@@ -20,24 +21,30 @@ if TYPE_CHECKING:
     from ftgen.loading import load
     from ftgen.plotting import draw, plot
     from ftgen.present.results import Result, Results
+    from ftgen.present.sweeps import Point, Sweep
     from ftgen.simulation.simulating import simulate
     from ftgen.solving import solve
+    from ftgen.sweeping.driver import sweep
 
 __all__ = [
     "ChainDescription",
     "Description",
+    "Explanation",
     "InputError",
     "Model",
+    "Point",
     "Result",
     "ResultWarning",
     "Results",
     "State",
+    "Sweep",
     "System",
     "TooLarge",
     "check",
     "densities",
     "discretize",
     "draw",
+    "explain",
     "export",
     "from_successors",
     "generate",
@@ -46,6 +53,7 @@ __all__ = [
     "read_chain",
     "simulate",
     "solve",
+    "sweep",
 ]
 
 _HOMES = {
@@ -59,6 +67,9 @@ _HOMES = {
     "from_successors": "explore.successors",
     "generate": "generating",
     "solve": "solving",
+    "sweep": "sweeping.driver",
+    "Point": "present.sweeps",
+    "Sweep": "present.sweeps",
     "ChainDescription": "describe.models",
     "Description": "describe.models",
     "load": "loading",
@@ -67,6 +78,8 @@ _HOMES = {
     "ResultWarning": "errors",
     "Results": "present.results",
     "TooLarge": "errors",
+    "Explanation": "explaining.explanation",
+    "explain": "explaining.explanation",
     "draw": "plotting",
     "plot": "plotting",
     "export": "formats.exporting",

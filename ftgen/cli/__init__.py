@@ -6,10 +6,13 @@ from typing import NoReturn
 import click
 
 from ftgen.cli.check import check
+from ftgen.cli.explain import explain
 from ftgen.cli.generate import generate
 from ftgen.cli.running import prepare_process, run
+from ftgen.cli.simulate import simulate
 from ftgen.cli.solve import solve
 from ftgen.cli.starting import list_catalogue, new, schema
+from ftgen.cli.sweep import sweep
 
 
 @click.group(
@@ -23,7 +26,10 @@ def commands() -> None:
 
 commands.add_command(solve)
 commands.add_command(check)
+commands.add_command(explain)
 commands.add_command(generate)
+commands.add_command(sweep)
+commands.add_command(simulate)
 commands.add_command(list_catalogue)
 commands.add_command(new)
 commands.add_command(schema)

@@ -106,7 +106,7 @@ def _grid(
     if sum(math.prod(count.values()) for count in counts) > _MOST_FIXED_CELLS:
         raise TooLarge(f"this grid has more than {_MOST_FIXED_CELLS:,} cells; raise step")
     return [
-        {clock: width[clock] * np.arange(cells + 1) for clock, cells in count.items()}
+        {clock: width[clock] * np.arange(cells + 1.0) for clock, cells in count.items()}
         for width, count in zip(widths, counts, strict=True)
     ]
 

@@ -147,7 +147,7 @@ def _adapted(axis: Axis, volumes: Volumes, laws: Sequence[Array], count: int) ->
     for state, law in itertools.product(axis.states, laws):
         clocks = list(volumes.grid[state])
         others = tuple(i for i, clock in enumerate(clocks) if clock != axis.clock)
-        for weight in (1.0, *volumes.jumps[state]):
+        for weight in [np.ones(1), *volumes.jumps[state]]:
             profile = volumes.shaped(state, law[volumes.cells[state]] * weight).sum(axis=others)
             if profile.sum() > 0:
                 profiles.append(profile / profile.sum())
@@ -164,7 +164,7 @@ def _adapted(axis: Axis, volumes: Volumes, laws: Sequence[Array], count: int) ->
 def _goes_below(axis: Axis, volumes: Volumes, zero: int) -> bool:
     """Whether the clock gets farther below 0 than the cell that merely shares the value 0."""
     for state in axis.states:
-        reached = volumes.shaped(state, volumes.reached[volumes.cells[state]] * 1.0)
+        reached = volumes.shaped(state, volumes.reached[volumes.cells[state]].astype(float))
         if np.moveaxis(reached, list(volumes.grid[state]).index(axis.clock), 0)[: zero - 1].any():
             return True
     return False

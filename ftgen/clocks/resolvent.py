@@ -72,7 +72,7 @@ class Resolvent:
         if self._backward is not None:
             most_work = np.inf
         room = int(min(_MOST_ENTRIES, most_work, size * size)) + size
-        self._tables = (
+        self._tables: tuple[np.ndarray, ...] = (
             np.zeros(2 * size + 1, np.int64),
             np.empty(room, np.int32),
             np.empty(room, complex),

@@ -158,7 +158,7 @@ def _long_run(volumes: Volumes, rewards: Array, kind: str) -> tuple[Array, Array
     with np.errstate(all="ignore"):
         values, slack = lower / 2 + upper / 2, np.where(lower < upper, upper - lower, 0)
         if far.any() and kind == "instant":
-            share = solved(far * 1.0)[1]
+            share = solved(far.astype(float))[1]
             slack += np.minimum(share, 1 - share) * abs(values) / 3
         elif far.any():
             lost = np.where(np.isfinite(values), solved(far * abs(rewards))[1], 0)

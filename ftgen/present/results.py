@@ -94,10 +94,24 @@ def results_table(results: Results, *, with_warnings: bool = True) -> Table:
     if any(result.states for result in results):
         columns["states"] = [_count(result.states, "-") for result in results]
     notes = [_NOTES[kind] for kind in (True, False) if kind in kinds]
+    if results and all("samples" in result.statistics for result in results):
+        del columns["kind"]
+        sampled = [result.statistics for result in results]
+        columns["estimate"] = [f"{each['estimate']:.{_digits(each)}g}" for each in sampled]
+        columns["samples"] = [f"{each['samples']:,}" for each in sampled]
+        level, seed = 100 * sampled[0]["confidence"], sampled[0]["seed"]
+        notes = [f"Simulated, not guaranteed: {level:.12g}% confidence intervals, seed {seed}."]
     if with_warnings:
         notes += [f"Warning: {warning}" for warning in results.warnings]
     rows = list(zip(*columns.values(), strict=True))
-    return Table(list(columns), rows, results.name, notes, right=(time, "max faults", "states"))
+    right = (time, "max faults", "states", "samples")
+    return Table(list(columns), rows, results.name, notes, right=right)
+
+
+def _digits(statistics: Mapping[str, Any]) -> int:
+    """Those of a simulated estimate that show two figures of its standard error."""
+    value, error = abs(statistics["estimate"]), statistics["standard_error"]
+    return min(max(int(math.log10(value / error)) + 3, 3), 16) if 0 < error < value else 4
 
 
 _NOTES = {

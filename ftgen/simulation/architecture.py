@@ -1,0 +1,149 @@
+"""Trajectories of an architecture. A row holds the number that its state got when first met.
+
+No chain is built. A table lists the moves out of the states where the paths are now, and out of
+earlier ones while it is small. A state's level is its number of faults.
+"""
+
+import copy
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ftgen.bounding.extremes import Extremes
+from ftgen.compile.measures import CALLOUT_RATE
+from ftgen.compile.rates import NO_TERM
+from ftgen.compile.system import Architecture
+from ftgen.explore import states as stored
+from ftgen.explore.dynamics import Arrival, Dynamics, Outlook, TooManyOutcomes
+from ftgen.explore.moves import Moves
+from ftgen.explore.numbering import Numbering
+from ftgen.explore.truncation import up_rewards
+from ftgen.simulation.markov import Indices, Jumps, MarkovProcess
+from ftgen.simulation.process import DOWN, Array, Mask, States, no_long_run
+from ftgen.symmetry.reduction import Reduction
+
+_KEPT_MOVES = 20_000
+_MOST_MOVES = 2_000_000  # in one table
+_MOST_VALUES = 8_000_000  # of expressions, held at once
+_TABLE_COST = 4000.0
+
+
+class ArchitectureProcess(MarkovProcess):
+    def __init__(self, system: Architecture) -> None:
+        super().__init__()
+        reduction = Reduction(system, "counts")
+        self._system, self._rates = system, reduction.rates
+        self._dynamics = Dynamics(reduction.layout, reduction.rates)
+        self._terms = np.array([term.value for term in reduction.rates.terms])
+        self._width = reduction.layout.slots + len(system.events) + 1
+        self.cost = 1 + self._width / 50
+        self.most_paths = min(max(_MOST_MOVES // self._width, 16), self.most_paths)
+        self._forget()
+
+    def fresh(self) -> "ArchitectureProcess":
+        process = copy.copy(self)
+        process._forget()
+        return process
+
+    def initial(self) -> tuple[States, Array]:
+        states, probabilities, _ = self._dynamics.start()
+        rows, lines = np.unique(self._rows(states), return_inverse=True)
+        return rows[:, None], np.bincount(lines.ravel(), probabilities)
+
+    def regeneration(self) -> States:
+        system, rates = self._system, self._rates
+        if rates.can_crash and rates.restart.term == NO_TERM:
+            raise no_long_run("a crash is final")
+        effects = [effect for event in system.events for effect in event.effects]
+        moves = {move for effect in effects for move in effect.moves}
+        entered = {(member, to) for member, _, to in moves}.union(
+            *(s.failed for s in system.initial)
+        )
+        left = {(member, source) for member, source, _ in moves}
+        for member, component in enumerate(system.component_of):
+            faults, _, repairs = rates.components[component.name]
+            for mode, (fault, repair) in enumerate(zip(faults, repairs, strict=True)):
+                reached = fault.term != NO_TERM or (member, mode) in entered
+                if reached and repair.term == NO_TERM and (member, mode) not in left:
+                    raise no_long_run(f"{system.node_names[member]} can fail for good")
+        return self._rows(self._dynamics.layout.encode([(stored.IDLE, frozenset())]))
+
+    def reward_range(self, name: str) -> tuple[float, float]:
+        return Extremes(self._system, self._rates).reward_range(name)
+
+    def calm(self, states: States) -> Mask:
+        return self._numbering.states.phases[states[:, 0]] == stored.IDLE
+
+    def jumps(self, states: States) -> tuple[Jumps, Indices]:
+        numbers = states[:, 0]
+        if len(self._sources) < self._numbering.size:
+            self._sources = np.pad(self._sources, (0, self._numbering.size), constant_values=-1)
+        if self._table is None or self._sources[numbers].min(initial=0) < 0:
+            keep = self._table is not None and len(self._table.rates) < _KEPT_MOVES
+            self._sources[self._listed] = -1
+            self._listed = np.union1d(numbers, self._listed[: None if keep else 0])
+            self._sources[self._listed] = np.arange(len(self._listed))
+            self._table = self._tabulate(self._numbering.states.take(self._listed))
+            self.work += _TABLE_COST + len(self._table.rates)
+        return self._table, self._sources[numbers]
+
+    def _forget(self) -> None:
+        self._numbering = Numbering()
+        self._table: Jumps | None = None
+        self._listed, self._sources = np.zeros((2, 0), np.int64)
+        self.work = 0.0
+
+    def _rows(self, states: stored.States) -> States:
+        return self._numbering.add(states).astype(np.int64)[:, None]
+
+    def _tabulate(self, states: stored.States) -> Jumps:
+        parts = list(self._outlooks(states, np.arange(states.size)))
+        up = np.concatenate([outlook.up for outlook, _ in parts])
+        own = np.concatenate([outlook.rewards for outlook, _ in parts], axis=1)
+        moves = functools.reduce(Moves.joined, (outlook.moves for outlook, _ in parts))
+        faults, arrives_up, called = map(np.concatenate, zip(*(a for _, a in parts), strict=True))
+        counts = np.append(0, np.cumsum(states.entries & stored.COUNT))[states.offsets]
+        levels, reached = np.diff(counts) + DOWN * ~up, faults + DOWN * ~arrives_up
+
+        rates = moves.weights * self._terms[moves.terms]
+        level = np.flatnonzero(reached == levels[moves.sources])
+        same = Numbering()
+        same.add(states)
+        rates[level[same.add(moves.targets.take(level)) == moves.sources[level]]] = 0
+        kept = np.flatnonzero(rates > 0)
+        kept = kept[np.argsort(moves.sources[kept], kind="stable")]
+
+        def rate_of(chosen: Mask | bool) -> Array:
+            return np.bincount(moves.sources, rates * chosen, states.size) * 1.0
+
+        rewards = {
+            **dict(zip(self._system.rewards, own, strict=True)),
+            **up_rewards(up),
+            "failure_frequency": up * rate_of(~arrives_up),
+            CALLOUT_RATE: rate_of(called),
+        }
+        return Jumps(
+            np.searchsorted(moves.sources[kept], np.arange(states.size + 1)),
+            rates[kept],
+            reached[kept],
+            lambda entries: self._rows(moves.targets.take(kept[entries])),
+            levels,
+            rate_of(True),
+            rewards,
+        )
+
+    def _outlooks(self, states: stored.States, rows: Indices) -> Iterator[tuple[Outlook, Arrival]]:
+        """What follows these rows, in parts small enough for the memory."""
+        values = len(rows) * self._width * (self._dynamics.values_per_move + 1)
+        try:
+            if values <= _MOST_VALUES or len(rows) == 1:
+                up, rewards, moves = self._dynamics.outlook(states.take(rows))
+                moves = moves._replace(sources=rows[moves.sources])
+                yield Outlook(up, rewards, moves), self._dynamics.arrive(moves.targets)
+                return
+        except TooManyOutcomes:
+            if len(rows) == 1:
+                raise
+        for half in np.array_split(rows, 2):
+            yield from self._outlooks(states, half)
