@@ -46,6 +46,7 @@ def _idle_message(system: Architecture, component: Component, idle: list[int]) -
 class _Relevance:
     def __init__(self, system: Architecture) -> None:
         self.system = system
+        self.router = Router(system)
         self.found: set[int] = set()
         self.seen: set[int] = set()  # nodes of the expression graph
 
@@ -90,7 +91,7 @@ class _Relevance:
 
     def on_paths(self, sources: frozenset[int], destinations: frozenset[int]) -> set[int]:
         """The ends, and what lies on or is needed by a walk between them."""
-        router = Router(self.system)
+        router = self.router
         ends = [(link.source, link.target) for link in router.links]
         before = _reached(sources, ends, router.relays)
         after = _reached(destinations, [(b, a) for a, b in ends], router.relays)

@@ -143,8 +143,8 @@ class _Survey:
                 )
         self.work += WORK_OF_A_BATCH + 60 * len(moves.sources) + int(moves.targets.offsets[-1])
         kept = np.flatnonzero(moves.weights > 0)
-        sources, terms, weights = (column[kept] for column in moves[:3])
-        return Moves(sources, terms, weights, moves.targets.take(kept))
+        sources, terms, weights, targets = moves
+        return Moves(sources[kept], terms[kept], weights[kept], targets.take(kept))
 
     def arrive(self, states: States) -> None:
         self.dynamics.arrive(states)

@@ -272,7 +272,8 @@ def _shown(value: Value) -> str:
         return str(value).lower()
     if not isinstance(value, Quantity):
         return shown(value)
-    unit = {1: " h", -1: "/h", 0: ""}.get(value.power, f" h**{shown(value.power)}")
+    power = shown(value.power)
+    unit = {"1": " h", "-1": "/h", "0": ""}.get(power, f" h**{power}")
     return "..." if isinstance(value.amount, Varying) else shown(value.amount) + unit
 
 

@@ -196,7 +196,7 @@ class Transition(Model):
 class ChainDescription(_Head):
     """A chain given state by state, with or without clocks."""
 
-    kind: Literal["chain"] = _key("What the file describes.", "chain")
+    kind: Literal["chain"] = _key("A file must say `chain`; in Python it may be left out.", "chain")
     time: Literal["continuous", "discrete"] = _key("`discrete` counts steps.", "continuous")
     clocks: tuple[Name, ...] = _section("The names of the clocks. Each starts at 0.", tuple)
     states: dict[Key, State] = _key("name: state.", min_length=1)
