@@ -59,6 +59,11 @@ class Plan:
         return int(math.log2(max(self.mean, 1.0))) + 1
 
     @property
+    def is_short(self) -> bool:
+        """Whether plain randomization covers all the time, with no squaring."""
+        return self.mean < 2 ** (_FIRST_LEVEL + 1)
+
+    @property
     def plain_levels(self) -> int:
         """How many of the last squarings may be done in doubles."""
         if self.size <= _ALWAYS_PRECISE:
@@ -91,6 +96,16 @@ class System:
     outputs: np.ndarray
     derived: range | list[int] = range(0)
 
+    def cost(self, problem: Problem) -> float:
+        """The expected work of `bounds`."""
+        plan = self.plan(problem)
+        return plan.stepping_cost if plan.is_short else plan.squaring_cost
+
+    def plan(self, problem: Problem) -> Plan:
+        size, mean = len(self.start), self.rate * float(problem.times[-1])
+        entries = self.moves.nnz + np.count_nonzero(self.stays[0])
+        return Plan(size, int(entries), len(self.derived), mean, problem.accuracy)
+
     def bounds(self, problem: Problem, work_limit: float) -> tuple[np.ndarray, np.ndarray]:
         """Lower and upper bounds at the problem's times, of its kind and if possible accuracy."""
         if problem.kind == "instant":
@@ -121,7 +136,7 @@ def _exponential(
     matrix = Rows.with_diagonal(system.moves, system.stays)
     rate, start, outputs = system.rate, system.start, system.outputs
     derived = np.array(system.derived[::-1], dtype=np.int64)
-    plan = Plan(len(start), len(matrix.columns), len(derived), rate * float(times[-1]), accuracy)
+    plan = system.plan(problem)
     if not min(plan.squaring_cost, plan.stepping_cost) <= work_limit:
         raise NotApplicable(
             f"rate x time = {plan.mean:.3g} on {plan.size:,} states is over the limit on work; "
@@ -130,9 +145,7 @@ def _exponential(
     stepping_error = last_step(plan.mean) * (np.diff(matrix.starts).max() + 8.0) * UNIT
     may_step = stepping_error < accuracy / 8 or plan.squaring_cost > work_limit
     with np.errstate(over="ignore", invalid="ignore"):
-        if plan.mean < 2 ** (_FIRST_LEVEL + 1) or (
-            may_step and plan.stepping_cost < plan.squaring_cost
-        ):
+        if plan.is_short or (may_step and plan.stepping_cost < plan.squaring_cost):
             values, roundings = _step(matrix, rate * times, start[None], outputs)
             values = values[:, 0]
         else:

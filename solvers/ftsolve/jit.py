@@ -24,6 +24,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, _Kernel(function))
 
 
+def regrouping_kernel(function: Function) -> Function:
+    """A kernel whose sums the compiler may regroup, so as to add several terms at once."""
+    return cast(Function, _Kernel(function, fastmath={"reassoc", "contract"}))
+
+
 def cores() -> int:
     """The number of threads to compute on: `FTGEN_THREADS`, or the cores this process may use."""
     asked = os.environ.get("FTGEN_THREADS", "")
@@ -40,8 +45,8 @@ def compiling_seconds() -> float:
 
 
 class _Kernel:
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self.function, self.options = function, options
         self.compiled: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
@@ -57,9 +62,9 @@ def _compile_module(namespace: dict[str, Any]) -> None:
     for name, value in list(namespace.items()):
         if isinstance(value, _Kernel) and value.function.__globals__ is namespace:
             try:
-                value.compiled = njit(value.function, cache=True)
+                value.compiled = njit(value.function, cache=True, **value.options)
             except RuntimeError:  # no cache folder is writable
-                value.compiled = njit(value.function)
+                value.compiled = njit(value.function, **value.options)
             namespace[name] = value.compiled
 
 

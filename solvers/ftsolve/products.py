@@ -102,6 +102,21 @@ class Sweep:
                 self.vectors, self._spare = self._spare, self.vectors
 
 
+def distinct_columns(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first column and the others less repeats and zeros, and the matrix that restores them."""
+    kept = [0]
+    spread = np.zeros((columns.shape[1],) * 2)
+    for index, column in enumerate(columns.T):
+        if column.any():
+            same = (
+                at for at, other in enumerate(kept) if np.array_equal(column, columns[:, other])
+            )
+            place = next(same, len(kept))
+            kept[place:place] = [index] * (place == len(kept))
+            spread[place, index] = 1.0
+    return columns[:, kept], spread[: len(kept)]
+
+
 def csr_tables(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Row starts, columns and values as kernels take them: unsigned indices are faster."""
     starts, columns = (

@@ -12,6 +12,7 @@ from ftsolve.double_double import Rows, product_error
 from ftsolve.lumping import lumped
 from ftsolve.methods import auto
 from ftsolve.problem import Problem
+from ftsolve.products import Sweep
 from support.chains import assert_encloses, exact, repairable_chain
 
 wide_is_fine = pytest.mark.filterwarnings("ignore::ftsolve.ToleranceWarning")
@@ -57,6 +58,26 @@ def test_split_regenerative_from_any_initial_law(seed, kind):
     sizes = solution.statistics
     assert (sizes["L"] > 0, sizes["M"] > 0) == (seed % 2, seed % 2)
     assert 0 < len(sizes["teeth"]) <= sizes["K"]
+
+
+@pytest.mark.parametrize("kind", ["instant", "mean"])
+def test_repairs_of_very_different_lengths_give_long_teeth(kind):
+    rates = np.zeros((5, 5))
+    rates[[0, 1, 2, 2, 3, 3], [1, 2, 3, 4, 0, 4]] = [1e-3, 2e-3, 3, 1e-4, 0.01, 1e-5]
+    chain, rewards = Chain(rates, [0.5, 0.2, 0.1, 0.2, 0]), np.eye(5)[:, [3, 4]]
+    times = [0.1, 700, 1e4]
+    method = method_named("split-regenerative", slow_states=[0, 1])
+    solution = transient(chain, rewards, times, kind=kind, method=method)
+    assert solution.tolerance_met and max(solution.statistics["teeth"]) > 5000
+    assert_encloses(solution, exact(chain, rewards, times, kind))
+
+
+def test_a_comb_that_cannot_close_is_given_up_early(monkeypatch):
+    steps = []
+    advance = Sweep.advance
+    monkeypatch.setattr(Sweep, "advance", lambda s, n: steps.append(n) or advance(s, n))
+    solution = transient(queue(6000, 0.99), np.arange(6000) > 50, 5000)
+    assert solution.tolerance_met and sum(steps) < 1.1 * solution.statistics["steps"]
 
 
 @pytest.mark.parametrize("slow", [[0], [0, 1, 2, 3, 4], [0, 4], [2, 0, 3, 4]])

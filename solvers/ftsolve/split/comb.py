@@ -17,7 +17,7 @@ from scipy import sparse
 
 from ftsolve.errors import NotApplicable
 from ftsolve.problem import Problem
-from ftsolve.products import Sweep
+from ftsolve.products import Sweep, distinct_columns
 from ftsolve.randomization import randomized, step_roundings
 from ftsolve.split.partition import Partition
 
@@ -65,7 +65,7 @@ class Comb:
         self._spine_table = np.empty((2, 0, probes.shape[0]))
 
         self._within_fast = matrix[fast][:, fast]
-        self._fast_columns, self._spread = _distinct_columns(columns[fast])
+        self._fast_columns, self._spread = distinct_columns(columns[fast])
         self._restart_teeth()
 
         unsure = problem.rate_roundings
@@ -144,18 +144,3 @@ class Comb:
                 f"{length:,.0f} steps is over the limit on work; use auto"
             )
         self.work_left -= steps * step_work
-
-
-def _distinct_columns(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The columns without repeats and zeros, and the 0-1 matrix that gives them all back."""
-    kept = [MASS]
-    spread = np.zeros((columns.shape[1],) * 2)
-    for index, column in enumerate(columns.T):
-        if column.any():
-            same = (
-                at for at, other in enumerate(kept) if np.array_equal(column, columns[:, other])
-            )
-            place = next(same, len(kept))
-            kept[place:place] = [index] * (place == len(kept))
-            spread[place, index] = 1.0
-    return columns[:, kept], spread[: len(kept)]

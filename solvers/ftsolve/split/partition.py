@@ -16,6 +16,7 @@ from ftsolve.errors import NotApplicable
 from ftsolve.poisson import last_step
 from ftsolve.problem import Problem
 from ftsolve.reachability import reachable
+from ftsolve.split.lines import stepping_cost
 
 _GAPS = 3
 _SHORT_SPINE = 300
@@ -45,7 +46,9 @@ class Partition:
         steps = last_step(float(problem.chain.exit_rates.max()) * float(problem.times[-1]))
         size = spine / 2 + tooth
         squaring = (25 + (spine / 20 if tooth else 0)) * size * size * np.log2(steps)
-        return float(sweeps + 2 * min(squaring, 5 * size * steps) + 20 * degrees.sum() + 8e6)
+        return float(
+            sweeps + min(squaring, steps * stepping_cost(size, 5)) + 20 * degrees.sum() + 8e6
+        )
 
 
 def chosen_partition(problem: Problem, regenerative_state: Any, slow_states: Any) -> Partition:

@@ -5,24 +5,26 @@ polynomial in z and w with non-negative coefficients. A slow step is a fast one,
 probability 1 - p by another slow one, where p is the ratio of the rates: z = w (p + (1 - p) z).
 Applying this again and again leaves only the terms w^l, for l up to the longest tooth B, and
 w^B z^k. So a comb with K teeth folds into one line of B fast and K slow phases, with no
-subtraction. The fast phases are a delay line, which `ftsolve.exponential` squares cheaply.
+subtraction. The fast phases are a delay line, which is cheap to square and to step through.
 
 The value grows with every coefficient. Solving once with each coefficient at the low end of its
 rounding error and once at the high end therefore encloses it, and the allowance follows the steps
-that cycles really take, not rate x time.
+that cycles really take, not rate x time. Where the tolerance allows, the second solution is
+replaced by the first times the most that so many cycles can add.
 """
 
 from fractions import Fraction
 
 import numpy as np
-from scipy import sparse
 
 from ftsolve.errors import NotApplicable
-from ftsolve.exponential import LONGEST_RUN, System
+from ftsolve.exponential import LONGEST_RUN
 from ftsolve.jit import kernel
+from ftsolve.poisson import last_step
 from ftsolve.problem import Problem
-from ftsolve.rounding import allowance
+from ftsolve.rounding import UNIT, allowance, widen
 from ftsolve.split.comb import MASS, RETURN, Comb
+from ftsolve.split.lines import Line, Lines
 from ftsolve.split.truncation import Cut, Truncation, Truncator
 
 _PASSES = 8
@@ -52,17 +54,21 @@ def solve_comb(
     allowed = allowed_for(np.tile(1e-3 * largest, (len(problem.times), 1)))
     for _ in range(_PASSES):
         truncation = truncator.cut(allowed)
-        lines = _Lines(comb, truncation, slow_rate, fast_rate)
-        lower = lines.system(-1).bounds(problem, comb.work_left)[0]
+        polynomials = _Polynomials(comb, truncation, slow_rate, fast_rate)
+        lower, upper = polynomials.folded(-1).bounds(problem, comb.work_left)
         needed = allowed_for(lower)
         if (truncation.error <= 0.6 * needed).all():
             break
         allowed = np.minimum(allowed, np.maximum(needed, (1e-3 * allowed) ** 2).clip(_LEAST_ERROR))
-    upper = lines.system(1).bounds(problem, comb.work_left)[1] + np.outer(truncation.error, largest)
-    return lower, upper * (1 + allowance(0)), truncation
+    drift = polynomials.drift(float(problem.times[-1]))
+    if drift <= problem.accuracy / 8:
+        upper = widen(lower, upper, drift)[1]
+    else:
+        upper = polynomials.folded(1).bounds(problem, comb.work_left)[1]
+    return lower, (upper + np.outer(truncation.error, largest)) * (1 + allowance(0)), truncation
 
 
-class _Lines:
+class _Polynomials:
     """The polynomials of the combs, indexed by [slow steps, fast steps, column]."""
 
     def __init__(self, comb: Comb, cuts: Truncation, slow_rate: float, fast_rate: float) -> None:
@@ -98,49 +104,31 @@ class _Lines:
         terms[:, rewards] = steps[:, rewards] * (self._rate / rate)
         return terms
 
-    def _line(self, terms: np.ndarray, side: int) -> tuple[np.ndarray, int]:
-        """The coefficients of each phase, at one end of their error, and the fast phases' count."""
+    def _error(self, terms: np.ndarray) -> np.ndarray:
+        """The relative error of each term, with those of folding it and of summing a line."""
         comb = self._comb
         slow, fast = np.ogrid[: terms.shape[0], : terms.shape[1]]
         roundings = slow * comb.slow_roundings + fast * comb.fast_roundings + comb.end_roundings
-        roundings = roundings + 5 * (terms.shape[0] + terms.shape[1]) + 4
-        terms = terms * ((1 + allowance(roundings)) ** side)[:, :, None]
-        if self._slow_rate >= self._fast_rate:
-            terms = np.ascontiguousarray(terms.transpose(1, 0, 2))
-        _fold(terms, float(self._ratio), float(1 - self._ratio))
-        return np.concatenate([terms[0, 1:], terms[1:, -1]]), terms.shape[1] - 1
+        return allowance(roundings + 6 * (terms.shape[0] + terms.shape[1]) + 8)
 
-    def system(self, side: int) -> System:
-        """The lines one after the other, then a state for each reward that can be absorbed."""
-        comb, count = self._comb, self._count
-        lines = [self._line(terms, side) for terms in self._polynomials]
-        terms = np.concatenate([line for line, _ in lines])
-        place = np.concatenate([np.arange(len(line)) for line, _ in lines])
-        is_fast = np.concatenate([np.arange(len(line)) < fast for line, fast in lines])
-        absorbed = np.flatnonzero(terms[:, 2 + count :].any(axis=0) | (comb.start_absorbed > 0))
-        phases, size = len(terms), len(terms) + len(absorbed)
+    def drift(self, time: float) -> np.ndarray:
+        """By what share the exact value may exceed the low side; each cycle has a slow step."""
+        error = max(float(self._error(terms).max()) for terms in self._polynomials)
+        return allowance(2 * (last_step(self._slow_rate * time) + 3) * error / UNIT)
 
-        # Each phase leads to the next, to the first phase of all, and to the absorbed rewards.
-        onward = np.where(is_fast, 1.0, float(self._ratio)) * (place > 0)
-        values = np.column_stack(
-            [terms[:, RETURN], np.append(onward[1:], 0.0), terms[:, 2 + count + absorbed]]
-        )
-        targets = np.tile(np.r_[0, 0, phases:size], (phases, 1))
-        targets[:-1, 1] = np.arange(1, phases)
-        starts = np.arange(size + 1).clip(max=phases) * values.shape[1]
-        moves = sparse.csr_array((values.ravel(), targets.ravel(), starts), shape=(size, size))
-        moves.eliminate_zeros()
-
-        stay = float(1 - self._ratio)
-        stays = np.zeros((2, size))
-        stays[:, np.flatnonzero(~is_fast)] = [[stay], [float(1 - self._ratio - Fraction(stay))]]
-        stays[0, phases:] = 1.0
-        start = np.concatenate([place == 0, comb.start_absorbed[absorbed]])
-        start[0] = comb.start_at_r
-        start *= (1 + allowance(comb.end_roundings)) ** side
-        outputs = np.concatenate([terms[:, 2 : 2 + count], np.eye(count)[absorbed]])
-        derived = np.flatnonzero(is_fast & (place > 0)) - 1
-        return System(moves, stays, self._rate, start, outputs, derived.tolist())
+    def folded(self, side: int) -> Lines:
+        """The lines, with each coefficient at the low (-1) or the high (1) end of its error."""
+        comb, lines = self._comb, []
+        factor = float(1 + allowance(comb.end_roundings)) ** side
+        for terms, start in zip(self._polynomials, (comb.start_at_r, 1.0), strict=False):
+            terms = terms[:, :, RETURN:] * ((1 + self._error(terms)) ** side)[:, :, None]
+            if self._slow_rate >= self._fast_rate:
+                terms = terms.transpose(1, 0, 2)
+            terms = np.ascontiguousarray(terms)
+            _fold(terms, float(self._ratio), float(1 - self._ratio))
+            phases = np.concatenate([terms[0, 1:], terms[1:, -1]])
+            lines.append(Line(phases, terms.shape[1] - 1, start * factor))
+        return Lines(lines, comb.start_absorbed * factor, self._rate, self._ratio)
 
 
 @kernel
