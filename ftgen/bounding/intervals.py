@@ -15,6 +15,9 @@ from ftgen.compile.operations import OPERATIONS
 
 Interval = tuple[Any, Any]  # the least and the greatest value, as arrays or numbers
 
+#: Operations whose last digit depends on the routine that NumPy picks.
+_LIBRARY = ("pow", "exp", "expm1", "log")
+
 
 def apply(graph: Graph, expression: int, operands: list[Interval]) -> Interval:
     """The interval of one node from those of its operands."""
@@ -24,9 +27,10 @@ def apply(graph: Graph, expression: int, operands: list[Interval]) -> Interval:
         operands = [operands[0], (np.where(low == 0, 1.0, low), np.where(high == 0, -1.0, high))]
     with np.errstate(all="ignore"):
         low, high = _RULES[op](*operands) if op in _RULES else (np.nan, np.nan)
-        if op == "mul" and len(operands) > 2 and not graph.whole[expression]:
-            slack = len(operands) * 2.0**-51  # a state's factors are multiplied in another order
-            low, high = low - slack * abs(low), high + slack * abs(high)
+        if op in _LIBRARY or (op == "mul" and len(operands) > 2 and not graph.whole[expression]):
+            slack = len(operands) * 2.0**-51  # a state's value may be rounded in another way
+            below, above = (slack * abs(end) * (end != np.round(end)) for end in (low, high))
+            low, high = low - below, high + above
     return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
 
@@ -109,7 +113,7 @@ def _xor(a: Interval, b: Interval) -> Interval:
 
 
 _RULES: dict[str, Callable[..., Interval]] = {
-    **{op: _rising(op) for op in ("add", "min", "max", "exp", "and", "or")},
+    **{op: _rising(op) for op in ("add", "min", "max", "exp", "expm1", "and", "or")},
     **{op: _rising(op, 0.0) for op in ("log", "sqrt")},
     "neg": lambda a: (-a[1], -a[0]),
     "mul": _multiply,

@@ -13,6 +13,7 @@ from ftgen import limits
 from ftgen.compile.exact import EXACT, Number, shown, tidy
 from ftgen.compile.graph import Graph
 from ftgen.compile.selections import Members
+from ftgen.compile.ties import Ties
 from ftgen.describe.places import quoted
 from ftgen.errors import InputError
 
@@ -114,6 +115,7 @@ class Arithmetic:
 
     def __init__(self) -> None:
         self.graph = Graph()
+        self._ties = Ties(self.graph)
         self.steps = 0
 
     def charge(self, steps: int) -> None:
@@ -132,7 +134,7 @@ class Arithmetic:
     def build(self, op: str, *amounts: Number | Varying) -> Number | Varying:
         nodes = [self.node(amount) for amount in amounts]
         self.charge(8 + sum(3 + self._width(op, node) for node in nodes))
-        return self.from_node(self.graph.apply(op, *nodes))
+        return self.from_node(self._ties.apply(op, *nodes))
 
     def _width(self, op: str, number: int) -> int:
         """The work of merging an operand into an operation."""
@@ -152,10 +154,26 @@ class Arithmetic:
             for number in numbers[1:]:
                 total = self._exact(op, total, number)
             varying = [amount for amount in amounts if isinstance(amount, Varying)]
+            if op == "add" and len(varying) == 1 and (small := self._expm1(total, varying[0])):
+                return small
             return self.build(op, total, *varying) if varying else total
         if len(numbers) == len(amounts) and op in EXACT:
             return self._exact(op, *numbers)
+        base = amounts[0]
+        if op == "pow" and not isinstance(base, Varying) and 0 < abs(base - 1) < 1e-3:
+            # A double would keep few digits of the base's distance from 1.
+            return self.build("exp", self.apply("mul", self._exact("log", base), amounts[1]))
         return self.build(op, *amounts)
+
+    def _expm1(self, number: Number, term: Varying) -> Number | Varying | None:
+        """The sum, if it is 1 - exp(x) or exp(x) - 1, in a form that keeps its digits."""
+        node = self.graph.nodes[term.node]
+        negated = node.op == "neg"
+        node = self.graph.nodes[node.operands[0]] if negated else node
+        if node.op != "exp" or number != (1 if negated else -1):
+            return None
+        small = self.build("expm1", Varying(node.operands[0]))
+        return self.build("neg", small) if negated else small
 
     def _exact(self, op: str, *numbers: Number) -> Number:
         result = EXACT[op](*numbers)

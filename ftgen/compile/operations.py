@@ -70,6 +70,7 @@ OPERATIONS: dict[str, Callable[..., Values]] = {
     "max": _fold(np.maximum),
     "abs": np.abs,
     "exp": np.exp,
+    "expm1": np.expm1,
     "log": lambda a: np.where(a > 0, np.log(a), np.nan),
     "sqrt": np.sqrt,
     "xor": _xor,
