@@ -103,6 +103,8 @@ def generate(
         time_limit=time_limit,
         needs_times=False,
     )
+    if isinstance(system, WrittenChain) and system.caveat:
+        raise InputError(f"{system.name} is already a bounding model. Start from the description.")
     asked, spaces = request.measures[0], Spaces(system, request.symmetry)
     others = [] if asked.absorbing else [measure_named("failures", ())]
     space = spaces.for_measures([asked, *others])

@@ -14,6 +14,7 @@ from ftgen.compile.system import ClockSystem, System, WrittenChain
 from ftgen.errors import InputError, ResultWarning
 from ftgen.explore.budget import Budget, Exhausted
 from ftgen.explore.spaces import Spaces
+from ftgen.explore.successors import Successors
 from ftgen.explore.truncation import Space
 from ftgen.present.results import Result, Results
 
@@ -71,7 +72,7 @@ def answer(spaces: Spaces, request: Request, method: str | ftsolve.Method = "aut
         return solve_clocks(system, request)
     found, notes = {}, [system.caveat] if isinstance(system, WrittenChain) else []
     for query, outcome in outcomes(spaces, request, method):
-        notes.append(_shortfall(query, outcome, request))
+        notes.append(_shortfall(query, outcome, request, system))
         found |= {(r.measure, r.time): r for r in _results(query, outcome)}
     results = [
         found[measure.name, time]
@@ -144,7 +145,7 @@ def _results(query: Query, outcome: Outcome) -> Iterator[Result]:
         )
 
 
-def _shortfall(query: Query, outcome: Outcome, request: Request) -> str:
+def _shortfall(query: Query, outcome: Outcome, request: Request, system: System) -> str:
     """What made an interval wider than asked, and what to change; nothing if none is."""
     found, accuracy = outcome.enclosure, Accuracy(request.tolerance, request.absolute_tolerance)
     wide = ~accuracy.met(found.lower, found.upper)
@@ -155,6 +156,8 @@ def _shortfall(query: Query, outcome: Outcome, request: Request) -> str:
     if outcome.limit or (found.inner[0] < found.inner[1])[wide].any():
         cause = f"{subject} at N_F = {found.max_faults}"
         cause += f": {found.obstacle}" if found.obstacle else ""
+        if found.obstacle and isinstance(system, Successors):
+            return f"{cause}. Bounds need finite reward_ranges, and in the long run a return_time."
         if outcome.limit:
             return f"{cause}. With more faults, {outcome.limit}. Raise that limit, or --tolerance."
         if request.max_faults is not None:
@@ -163,7 +166,7 @@ def _shortfall(query: Query, outcome: Outcome, request: Request) -> str:
     if 0 < request.tolerance < least:
         floor = 10.0 ** math.ceil(math.log10(least))
         return f"{subject}, for the rounding of doubles. Raise --tolerance to {floor:g} or more."
-    if found.solved and request.max_faults is not None and found.method != "exact":
+    if found.solved and request.max_faults is not None and found.max_faults is not None:
         return ""  # each model met the tolerance, which is what a given N_F asks
     return (
         f"{subject}: {found.method} could not do better. Raise --tolerance, give an "

@@ -90,7 +90,9 @@ def _listed(values: Any) -> list[Any]:
     if hasattr(values, "tolist"):
         values = values.tolist()
     return (
-        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+        list(values)
+        if isinstance(values, Iterable) and not isinstance(values, str | bytes)
+        else [values]
     )
 
 

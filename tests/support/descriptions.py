@@ -29,6 +29,12 @@ def random_description(seed, *, fault_sets=64, flaw=None):
     return Author(seed, fault_sets, flaw).description()
 
 
+def mixed_description(seed, fault_sets=64):
+    """Every other description is symmetric; the rest have one flaw, of each kind in turn."""
+    flaw = FLAWS[seed // 2 % len(FLAWS)] if seed % 2 else None
+    return random_description(seed, fault_sets=fault_sets, flaw=flaw)
+
+
 class Author:
     """Draws one description. A site is an int, or the text of an index in a loop over `i`."""
 
@@ -365,9 +371,10 @@ class Author:
             start["failed"] = (
                 self.select(family, site) if whole_row else self.member(family, site, 0)
             )
+            mode = self.pick(family.modes)
             if len(family.modes) > 1:
-                start["failed"] += f".{self.pick(family.modes)}"
-            if self.chance(0.3):
+                start["failed"] += f".{mode}"
+            if mode in family.repairable and self.chance(0.4):
                 start["repairing"] = True
         return starts
 

@@ -14,6 +14,8 @@ import numpy as np
 from support.enumeration import Enumeration
 
 MPMATH_STATES = 64
+# The enumeration rounds its rates to doubles, and so does ftgen, in another order.
+SLACK = 1e-12
 
 
 class Truth(NamedTuple):
@@ -21,6 +23,21 @@ class Truth(NamedTuple):
 
     value: float
     scale: float
+
+
+def assert_encloses(result, truth):
+    assert result.guaranteed, result
+    slack = SLACK * truth.scale if math.isfinite(truth.value) else 0
+    if not math.isnan(truth.value):
+        assert result.lower - slack <= truth.value <= result.upper + slack, (result, truth)
+
+
+def assert_matches(result, truth, tolerance):
+    assert_encloses(result, truth)
+    if math.isinf(truth.value):
+        assert result.lower == result.upper, result
+    elif not math.isnan(truth.value):
+        assert result.upper - result.lower <= 2 * tolerance * truth.scale, (result, truth)
 
 
 def stationary(rates):
@@ -116,15 +133,19 @@ def measures_of(chain, rewards, time):
     return found
 
 
-@mpmath.workdps(30)
 def true_values(description, times, precise=None):
     """{(measure, time): Truth}. `mttf` has the time None; a total with no clear limit is NaN."""
     rules = Enumeration(description)
-    steps, initial = rules.chain(), rules.initial()
-    precise = len(steps) <= MPMATH_STATES if precise is None else precise
+    steps = rules.chain()
     rewards = {state: rules.rewards(state, steps[state]) for state in steps}
+    return chain_values(steps, rules.initial(), rewards, times, precise)
+
+
+@mpmath.workdps(30)
+def chain_values(steps, initial, rewards, times, precise=None):
+    precise = len(steps) <= MPMATH_STATES if precise is None else precise
     whole = PlainChain(steps, initial, precise)
-    stopped = {state: steps[state] if rules.is_up(state) else {} for state in steps}
+    stopped = {state: steps[state] if rewards[state]["availability"] else {} for state in steps}
     until_down = PlainChain(stopped, initial, precise)
     truths = {}
     for time in {*times, math.inf}:
