@@ -92,6 +92,12 @@ def test_cycles_hardly_lengthen_with_time(name, kind, chain):
     assert (late.statistics["L"] > 0) == (chain is not PROMPT)
 
 
+@every_kind
+def test_laplace_inversion_of_a_long_cycle(kind):
+    found = solve("regenerative-laplace", DEFERRED, [1e5], kind, 1e-8)
+    assert found.tolerance_met and found.statistics["K"] > 10_000
+
+
 @pytest.mark.parametrize("time", [30, 1e4])
 def test_the_cycle_is_cut_where_the_thesis_cuts_it(time):
     rate, error = DEFERRED.exit_rates.max() * (1 + 1e-4), 1e-9

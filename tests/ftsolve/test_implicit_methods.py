@@ -49,8 +49,10 @@ def test_a_stiff_chain_takes_few_steps(name, kind, explicit):
 
 
 def test_the_third_order_rule_takes_fewer_steps():
-    second, third = (transient(STIFF, FAILED, 1e8, method=name) for name in ("tr-bdf2", "irk3"))
-    assert 1.5 * third.statistics["steps"] < second.statistics["steps"]
+    second, third = (
+        transient(STIFF, FAILED, 1e8, method=name, tolerance=1e-8) for name in ("tr-bdf2", "irk3")
+    )
+    assert 2 * third.statistics["steps"] < second.statistics["steps"]
 
 
 @every_rule

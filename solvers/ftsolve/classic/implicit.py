@@ -2,8 +2,8 @@
 
 An explicit start covers the first moments, in which the steps of any rule are short, by the Taylor
 polynomial of the randomized chain; its terms are non-negative, so tiny probabilities start with all
-their digits. Then each step is halved or doubled so that the rule's local error in the law fits the
-tolerance. A local error says little about a tiny reward at the end, so the integration is repeated
+their digits. Then each step is halved or doubled so that the rule's local error in the law stays
+small. A local error says little about a tiny reward at the end, so the integration is repeated
 with every step halved until the rewards agree. With a rule of order q, the last difference is
 2^q - 1 times the error of the last result; it is reported as that error, unless the difference
 before it promised more.
@@ -27,6 +27,7 @@ from ftsolve.rounding import UNDERFLOW
 from ftsolve.solution import Solution
 
 _EXPLICIT_SPAN = 16.0  # rate x time
+_LOCAL_ERROR = 1e-5  # in the first pass; halving its steps meets a tighter tolerance
 
 _log = logging.getLogger(__name__)
 
@@ -139,7 +140,6 @@ class _Integration:
 
     def controlled(self) -> np.ndarray:
         """The values from steps that are chosen by their local error."""
-        tolerance = min(max(4 * self.problem.accuracy, 1e-9), 1e-5)
         law, total, now, values = self._law, self._total, self._start, []
         size, longest = 0.25 / self._rate, np.inf
         for end in self.problem.times.tolist():
@@ -154,13 +154,13 @@ class _Integration:
                     later, earned, error = self._step(law, taken, controlled=True)
                 except SlowConvergence:
                     longest, error = taken / 2, np.inf
-                if not error <= tolerance:
+                if not error <= _LOCAL_ERROR:
                     size, self.rejected = taken / 2, self.rejected + 1
                     continue
                 law, total = later, total + earned
                 now = end if taken == end - now else now + taken
                 self._mesh[-1].append(taken)
-                if taken == size and error * 2 ** (self.method.order + 2) <= tolerance:
+                if taken == size and error * 2 ** (self.method.order + 2) <= _LOCAL_ERROR:
                     size = min(2 * size, longest)
             values.append(self._value(law, total, end))
         return np.array(values)

@@ -19,7 +19,7 @@ class LimitedMethod(Method):
 
     default_steps: ClassVar[int] = 10_000_000
 
-    max_steps: int | None = None
+    max_steps: int | float | None = None  # a float, so that 1e6 will do
 
     def __post_init__(self) -> None:
         steps = self.max_steps

@@ -28,6 +28,7 @@ from ftsolve.solution import Solution
 _LINES = (3.0, 4.5, 7.0, 11.0, 17.0, 26.0, 40.0)  # Re(s) t; a value that grows as t^n needs about n
 _POINTS = 4  # for each term of the alternating series; aliasing falls as exp(-2 _POINTS Re(s) t)
 _AVERAGED = 24
+_MOMENTS = 19
 _TERMS = (64, 256, 1024)
 _EULER = np.array([math.comb(_AVERAGED, n) for n in range(_AVERAGED + 1)]) / 2.0**_AVERAGED
 
@@ -94,7 +95,24 @@ def _log1p(x: np.ndarray) -> np.ndarray:
 
 
 def _power_series(coefficients: np.ndarray, log_z: np.ndarray) -> np.ndarray:
-    """The series in each column at each z, by Horner's rule over blocks of terms."""
+    """The series in each column at each z.
+
+    Where z is so near 1 that |log z| x width <= 1, a block of that width is replaced by its moments
+    in the Taylor series of z^j = exp(j log z), which are the same for every z.
+    """
+    width = int(1 / max(np.abs(log_z).max(), 1 / min(len(coefficients), 4096)))
+    if width < 2 * _MOMENTS:
+        return _by_horner(coefficients, log_z)
+    orders = np.arange(_MOMENTS)
+    padded = np.pad(coefficients, ((0, -len(coefficients) % width), (0, 0)))
+    places = (np.arange(width) / width) ** orders[:, None]
+    moments = places @ padded.reshape(-1, width, coefficients.shape[1])
+    sums = _by_horner(moments.reshape(len(moments), -1), width * log_z)
+    taylor = (width * log_z[:, None]) ** orders / np.cumprod(orders.clip(1), dtype=float)
+    return np.einsum("zm,zmc->zc", taylor, sums.reshape(len(log_z), _MOMENTS, -1))
+
+
+def _by_horner(coefficients: np.ndarray, log_z: np.ndarray) -> np.ndarray:
     block = min(len(coefficients), 1024)
     powers = np.exp(np.outer(log_z, np.arange(block)))
     parts = np.vstack([powers.real, powers.imag])
