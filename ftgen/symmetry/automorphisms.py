@@ -13,7 +13,7 @@ from ftgen.symmetry.picture import Picture
 from ftsolve.jit import kernel
 
 #: The search stops after looking at this many edges, with the symmetries found so far.
-MOST_WORK = 1_500_000_000
+MOST_WORK = 4_000_000_000
 #: The most refinements spent on one vertex, for each level below it.
 PATIENCE = 8
 
@@ -36,15 +36,16 @@ class Automorphisms:
         found = []
         orbit = np.arange(self._size)
         for level in reversed(range(len(base))):
-            colours, hopeless = self._path[level], [base[level]]
-            for vertex in np.flatnonzero(colours == colours[base[level]]).tolist():
-                if orbit[vertex] in orbit[hopeless] or self._work > MOST_WORK:
-                    continue
+            colours, tried = self._path[level], [base[level]]
+            untried = np.flatnonzero(colours == colours[base[level]])
+            while self._work < MOST_WORK:
+                untried = untried[~np.isin(orbit[untried], orbit[tried])]
+                if not len(untried):
+                    break
+                tried.append(int(untried[0]))
                 self._tries = PATIENCE * (len(base) - level)
-                image = self._match(level + 1, self._refined(colours, vertex))
-                if image is None:
-                    hopeless.append(vertex)
-                else:
+                image = self._match(level + 1, self._refined(colours, tried[-1]))
+                if image is not None:
                     found.append(image[: self._cells])
                     _merge_orbits(orbit, image)
         return found
