@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ftgen.plotting import draw, plot
     from ftgen.present.results import Result, Results
     from ftgen.present.sweeps import Point, Sweep
+    from ftgen.reporting.page import report
     from ftgen.simulation.simulating import simulate
     from ftgen.solving import solve
     from ftgen.sweeping.driver import sweep
@@ -51,6 +52,7 @@ __all__ = [
     "load",
     "plot",
     "read_chain",
+    "report",
     "simulate",
     "solve",
     "sweep",
@@ -80,6 +82,7 @@ _HOMES = {
     "TooLarge": "errors",
     "Explanation": "explaining.explanation",
     "explain": "explaining.explanation",
+    "report": "reporting.page",
     "draw": "plotting",
     "plot": "plotting",
     "export": "formats.exporting",

@@ -8,6 +8,7 @@ import click
 from ftgen.cli.check import check
 from ftgen.cli.explain import explain
 from ftgen.cli.generate import generate
+from ftgen.cli.report import report
 from ftgen.cli.running import prepare_process, run
 from ftgen.cli.simulate import simulate
 from ftgen.cli.solve import solve
@@ -30,6 +31,7 @@ commands.add_command(explain)
 commands.add_command(generate)
 commands.add_command(sweep)
 commands.add_command(simulate)
+commands.add_command(report)
 commands.add_command(list_catalogue)
 commands.add_command(new)
 commands.add_command(schema)

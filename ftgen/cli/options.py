@@ -132,6 +132,30 @@ def method(command: Command) -> Command:
     return with_method
 
 
+def scheduler(command: Command) -> Command:
+    """`--scheduler`. The command gets an `executor`, or None."""
+
+    @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    @functools.wraps(command)
+    def with_executor(scheduler: str | None, **others: Any) -> Any:
+        if scheduler is None:
+            return command(executor=None, **others)
+        from ftgen.sweeping.cluster import connected
+
+        with connected(scheduler) as executor:
+            return command(executor=executor, **others)
+
+    return with_executor
+
+
+max_size = click.option(
+    "--max-size",
+    type=int,
+    metavar="N",
+    help="Search fault sets of up to N faults. Default: the two smallest sizes, or more.",
+)
+
+
 def _plot_file(text: str, _flag: str) -> str:
     from ftgen.plots.canvas import check_file
 

@@ -24,6 +24,7 @@ _IN_A_ROW = 7  # a chain of more layers is folded
 _BOWS = [0, 0.25, -0.25, 0.5, -0.5, 0.7, -0.7, 1.0, -1.0]
 _GAPS = np.array([1.2, 0.9])
 _ROUNDED = "round,pad=0,rounding_size=0.12"
+_MARGINS = np.array([0.5, 0.9])
 _LOOP = np.array([0.12, 0])
 _Area = tuple[np.ndarray, np.ndarray]  # a centre, and half a width and height
 _FILLS = {"up": "#e8f1f8", "down": "#fbe0d3", "truncated": "white"}
@@ -43,8 +44,8 @@ class StateDiagram:
         self._labels = [_wrapped(name) for name in diagram.names]
         self._halves = np.array([_half_size(label, 0.12) for label in self._labels])
         self._points = _grid(diagram) * (2 * self._halves.max(axis=0) + _GAPS)
-        self._low = (self._points - self._halves).min(axis=0) - (0.5, 0.9)
-        self._high = (self._points + self._halves).max(axis=0) + (0.5, 0.7)
+        self._low = (self._points - self._halves).min(axis=0) - _MARGINS
+        self._high = (self._points + self._halves).max(axis=0) + _MARGINS
         spare = max(6.0 - (self._high - self._low)[0], 0) / 2
         self._low[0], self._high[0] = self._low[0] - spare, self._high[0] + spare
         width, height = self._high - self._low

@@ -1,0 +1,141 @@
+"""What an explanation holds. Fields have the names that they have in JSON."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Group:
+    """`count` minimal fault sets of one size that are mirror images of the `example`."""
+
+    size: int
+    count: int
+    example: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Witness:
+    """The system is down with the faults `down`, and up again when `added` fails too."""
+
+    down: tuple[str, ...]
+    added: str
+
+
+@dataclass(frozen=True)
+class FaultSets:
+    """Every minimal set of up to `searched_size` faults; if `complete`, there is no other.
+
+    `coherent` is None if it is not known. Where no set was found, `example` may be a larger one.
+    """
+
+    groups: tuple[Group, ...]
+    searched_size: int
+    complete: bool
+    coherent: bool | None
+    witness: Witness | None
+    example: tuple[str, ...] | None
+
+    def count(self, size: int) -> int:
+        """The number of minimal sets of this size."""
+        if size > self.searched_size and not self.complete:
+            raise ValueError(f"only sizes up to {self.searched_size} were searched. Give max_size.")
+        return sum(group.count for group in self.groups if group.size == size)
+
+
+@dataclass(frozen=True)
+class Share:
+    """Of the first failures, the share whose last step is of this `cause` and `name`.
+
+    `cause` is uncovered, event, exhausted, repair or start. The exact share lies within the bounds.
+    """
+
+    cause: str
+    name: str
+    share: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Causes:
+    """The probability of a failure by `time` lies within the bounds, and `shares` divide it."""
+
+    time: float
+    lower: float
+    upper: float
+    shares: tuple[Share, ...]
+
+
+@dataclass(frozen=True)
+class Elasticity:
+    """An estimate of the measure's relative change over that of an input, and of its error.
+
+    `kind` is parameter, failure_rate, uncovered, repair_rate, event_rate, response_rate or
+    restart_rate. `value` is None for a rate that depends on the state.
+    """
+
+    kind: str
+    name: str
+    value: float | None
+    elasticity: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Loss:
+    """`count` requests are lost `at` one place, for one reason. One of them takes `path`."""
+
+    at: str
+    reason: str
+    count: int
+    source: str
+    destination: str
+    path: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What a given fault set does.
+
+    `unmet` are the conditions of `up` that it breaks. `turning_faults` are those of its faults
+    whose repair alone changes `up`. `cut_off` work but are outside the largest group.
+    """
+
+    failed: tuple[str, ...]
+    up: bool
+    unmet: tuple[str, ...]
+    turning_faults: tuple[str, ...]
+    requests: int
+    losses: tuple[Loss, ...]
+    cut_off: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class StateClass:
+    """States that all lead to one another. `period` is None where there is none."""
+
+    states: tuple[str, ...]
+    closed: bool
+    period: int | None
+
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Absorption:
+    """Until a set is entered: the mean time, where it is entered, and the time in each state."""
+
+    mean_time: Interval
+    probabilities: Mapping[str, Interval]
+    sojourns: Mapping[str, Interval]
+
+
+@dataclass(frozen=True)
+class ChainFigures:
+    """`absorption` is into the closed classes, and `first_failure` into those or a down state."""
+
+    classes: tuple[StateClass, ...]
+    limiting_law: Mapping[str, Interval] | None = None
+    absorption: Absorption | None = None
+    first_failure: Absorption | None = None
