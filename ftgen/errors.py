@@ -49,3 +49,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if not words:
         return "None is defined."
     return "Choose from: " + ", ".join(words[:20]) + (", ..." if len(words) > 20 else ".")
+
+
+def is_interruption(error: BaseException | None) -> bool:
+    """Whether Ctrl-C is behind an error. Compiled code and click wrap it in errors of their own."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None

@@ -12,6 +12,7 @@ from ftgen.explaining.naming import Failed, read_fault_set
 from ftgen.generating import Model
 from ftgen.present.files import PathLike
 from ftgen.present.results import Results
+from ftgen.present.sweeps import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def plot(
-    results: Results | Mapping[str, Results],
+    results: Results | Mapping[str, Results] | Sweep,
     *,
     file: PathLike | None = None,
     ax: Axes | None = None,
@@ -27,11 +28,14 @@ def plot(
     """A matplotlib figure: each measure against time, with the band between its bounds.
 
     A mapping compares several results by label. `file` saves the figure as .png, .svg or .pdf.
-    `ax` draws one measure into a figure of your own.
+    `ax` draws one measure into a figure of your own. A sweep is drawn against a varied parameter.
     """
     from ftgen.plots.canvas import panels
     from ftgen.plots.curves import paint_measure
+    from ftgen.plots.sweeps import plot_sweep
 
+    if isinstance(results, Sweep):
+        return plot_sweep(results, file, ax)
     labelled = {"": results} if isinstance(results, Results) else results
     if not isinstance(labelled, Mapping) or not all(
         isinstance(each, Results) for each in labelled.values()

@@ -2,7 +2,9 @@
 
 import json
 import logging
+import math
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -16,13 +18,14 @@ from ftgen.present.text import printable
 QUIET_SECONDS = 2.0  # a run shorter than this shows no progress
 LINE_SECONDS = 10.0  # between lines of progress, where stderr is not a terminal
 
+_TICK_SECONDS = 1.0
 _LOGGERS = ("ftgen", "ftsolve")
 _ALWAYS_SHOWN = "ftsolve.jit"
 
 
 def emit(text: str) -> None:
     """Print a result, with any control character but the line break escaped."""
-    _progress.clear()
+    _progress.end()
     click.echo(_inert(text))
 
 
@@ -33,7 +36,7 @@ def emit_json(value: Any) -> None:
 
 def complain(text: str) -> None:
     """Print on stderr, if anything still reads it."""
-    with suppress(OSError):
+    with suppress(OSError), _progress.drawing:
         _progress.clear()
         click.echo(_inert(text), err=True)
 
@@ -49,13 +52,13 @@ def reporting() -> Iterator[None]:
     for logger in loggers:
         logger.setLevel(logging.INFO)
         logger.addHandler(_progress)
-    _progress.due = time.monotonic() + QUIET_SECONDS
+    _progress.begin()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default", UserWarning)
         try:
             yield
         finally:
-            _progress.clear()
+            _progress.end()
             for logger, level in loggers.items():
                 logger.setLevel(level)
                 logger.removeHandler(_progress)
@@ -64,20 +67,55 @@ def reporting() -> Iterator[None]:
 
 
 class _Progress(logging.Handler):
-    """A status line on a terminal; elsewhere, a line now and then."""
+    """A status line on a terminal; elsewhere, a line now and then, also while nothing is logged.
+
+    A record marked `always` is printed at once. One marked `outer` heads those that follow it.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self.due = 0.0
-        self.status: Any = None
+        self.drawing = threading.RLock()
+        self._ended = threading.Event()
+        self._start, self._due = 0.0, math.inf
+        self._outer = self._inner = ""
+        self._status: Any = None
+
+    def begin(self) -> None:
+        self._start, self._ended = time.monotonic(), threading.Event()
+        self._due, self._outer, self._inner = self._start + QUIET_SECONDS, "", ""
+        threading.Thread(target=self._tick, args=[self._ended], daemon=True).start()
+
+    def end(self) -> None:
+        with self.drawing:
+            self._ended.set()
+            self._due = math.inf
+            self.clear()
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
-        if record.name == _ALWAYS_SHOWN or record.levelno >= logging.WARNING:
+        urgent = record.name == _ALWAYS_SHOWN or record.levelno >= logging.WARNING
+        if urgent or hasattr(record, "always"):
             complain(message)
-        elif time.monotonic() >= self.due and not self._show_status(printable(message)):
-            self.due = time.monotonic() + LINE_SECONDS
-            complain(message)
+            return
+        if hasattr(record, "outer"):
+            self._outer, message = message, ""
+        self._inner = message
+        self._show()
+
+    def _tick(self, ended: threading.Event) -> None:
+        while not ended.wait(_TICK_SECONDS):
+            self._show()
+
+    def _show(self) -> None:
+        with self.drawing:
+            now = time.monotonic()
+            message = "; ".join(filter(None, (self._outer, self._inner)))
+            if now < self._due + (0 if message else 2 * QUIET_SECONDS):
+                return
+            line = f"[{now - self._start:.0f} s] {printable(message or 'working')}"
+            if not self._show_status(line):
+                self._due = now + LINE_SECONDS
+                complain(line)
 
     def _show_status(self, message: str) -> bool:
         if sys.stderr is None or not sys.stderr.isatty():
@@ -87,18 +125,20 @@ class _Progress(logging.Handler):
         from rich.spinner import Spinner
         from rich.text import Text
 
-        if self.status is None:
+        if self._status is None:
             console = Console(stderr=True)
             if not console.is_interactive:
                 return False
-            self.spinner = Spinner("line")
-            self.status = Live(self.spinner, console=console, transient=True, redirect_stdout=False)
-            self.status.start()
-        self.spinner.update(text=Text(message))
+            self._spinner = Spinner("line")
+            self._status = Live(
+                self._spinner, console=console, transient=True, redirect_stdout=False
+            )
+            self._status.start()
+        self._spinner.update(text=Text(message))
         return True
 
     def clear(self) -> None:
-        status, self.status = self.status, None
+        status, self._status = self._status, None
         if status is not None:
             status.stop()
 

@@ -1,18 +1,28 @@
 """Run a command, and turn however it ends into a message and an exit status."""
 
 import os
+import signal
+import socket
 import sys
+import threading
+import time
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import click
 
 from ftgen.cli.console import complain, reporting
-from ftgen.errors import InputError
+from ftgen.errors import InputError, is_interruption
 from ftgen.extras import MissingExtra
 
 SUCCESS, FAILURE, BAD_INPUT = 0, 1, 2
+
+#: After Ctrl-C, the time that a command has to clean up and end by itself.
+GRACE_SECONDS = 2.0
+
+_said_interrupted = threading.Event()
 
 
 def prepare_process() -> None:
@@ -21,13 +31,31 @@ def prepare_process() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     sys.unraisablehook = _stop_if_interrupted
+    with suppress(OSError):
+        reader, writer = socket.socketpair()
+        writer.setblocking(False)
+        signal.set_wakeup_fd(writer.detach())
+        threading.Thread(target=_watch_for_interruption, args=[reader], daemon=True).start()
+
+
+def _watch_for_interruption(signals: socket.socket) -> None:
+    """Python acts on Ctrl-C only between its own steps, and a compiled step can be long."""
+    while signal.SIGINT not in signals.recv(16):
+        pass
+    time.sleep(GRACE_SECONDS)
+    _stop_at_once()
+
+
+def _stop_at_once() -> None:
+    if not _said_interrupted.is_set():
+        complain("Interrupted.")
+    os._exit(FAILURE)
 
 
 def _stop_if_interrupted(unraisable: Any) -> None:
     """Ctrl-C in a callback of the compiler cannot travel up as an exception."""
     if isinstance(unraisable.exc_value, KeyboardInterrupt):
-        complain("Interrupted.")
-        os._exit(FAILURE)
+        _stop_at_once()
     sys.__unraisablehook__(unraisable)
 
 
@@ -58,7 +86,8 @@ def _explain_usage(error: click.ClickException) -> None:
 
 
 def _diagnosis(error: BaseException) -> tuple[str, int]:
-    if _is_interruption(error):
+    if is_interruption(error):
+        _said_interrupted.set()
         return "Interrupted.", FAILURE
     solver = sys.modules.get("ftsolve.errors")  # if it is not imported, it raised nothing
     if isinstance(error, InputError) or (solver and isinstance(error, solver.SolverError)):
@@ -71,10 +100,3 @@ def _diagnosis(error: BaseException) -> tuple[str, int]:
         f"Error: {type(error).__name__}: {error}\n"
         "This is a defect of ftgen. Run it again with FTGEN_DEBUG=1 to see where it happened."
     ), FAILURE
-
-
-def _is_interruption(error: BaseException | None) -> bool:
-    """Compiled code and click both wrap a `KeyboardInterrupt` in errors of their own."""
-    while error is not None and not isinstance(error, KeyboardInterrupt | click.Abort):
-        error = error.__cause__ or error.__context__
-    return error is not None

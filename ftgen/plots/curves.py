@@ -18,7 +18,7 @@ def paint_measure(ax: Axes, series: Mapping[str, Sequence[Result]], unit: str) -
     """The results of one measure, by label."""
     timed = any(map(_is_timed, _all(series)))
     (_against_time if timed else _side_by_side)(ax, series, unit)
-    _name_panel(ax, _all(series))
+    name_panel(ax, _all(series))
 
 
 def band(
@@ -34,7 +34,7 @@ def band(
     x, ends = np.asarray(xs)[order], np.array([(r.lower, r.upper) for r in results])[order]
     lower, upper = np.where(np.isfinite(ends), ends, np.nan).T
     style = "-" if all(result.guaranteed for result in results) else "--"
-    style += "." * (len(x) <= _FEW)
+    style = "." * (len(x) <= _FEW) + style
     (line,) = ax.plot(x, upper, style, color=colour, linewidth=1.2, label=as_label(label))
     ax.plot(x, lower, style, color=line.get_color(), linewidth=1.2)
     ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.25, linewidth=0)
@@ -102,7 +102,7 @@ def _side_by_side(ax: Axes, series: Mapping[str, Sequence[Result]], unit: str) -
     ax.set_xlabel("long run" if rows[0][1].time else f"mean time to failure ({unit})")
 
 
-def _name_panel(ax: Axes, results: Sequence[Result]) -> None:
+def name_panel(ax: Axes, results: Sequence[Result]) -> None:
     ax.set_ylabel(as_text(results[0].measure, 40))
     note = "guaranteed bounds" if all(r.guaranteed for r in results) else "estimate, not guaranteed"
     if not all(math.isfinite(r.lower) and math.isfinite(r.upper) for r in results):

@@ -25,7 +25,7 @@ def atomic_write(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
 @contextmanager
 def atomic_writes(paths: Iterable[PathLike], *, binary: bool = False) -> Iterator[list[IO[Any]]]:
     """Files that belong together: none is put in place until all are complete."""
-    targets = [_target(path) for path in paths]
+    targets = [checked_target(path) for path in paths]
     drafts = [target.with_name(f".ftgen-{secrets.token_hex(6)}.part") for target in targets]
     try:
         with ExitStack() as stack:
@@ -34,7 +34,7 @@ def atomic_writes(paths: Iterable[PathLike], *, binary: bool = False) -> Iterato
                 for draft, target in zip(drafts, targets, strict=True)
             ]
         for draft, target in zip(drafts, targets, strict=True):
-            with _blaming(target):
+            with blaming(target):
                 os.replace(draft, target)
     finally:
         for draft in drafts:
@@ -42,10 +42,10 @@ def atomic_writes(paths: Iterable[PathLike], *, binary: bool = False) -> Iterato
                 draft.unlink()
 
 
-def _target(path: PathLike) -> Path:
+def checked_target(path: PathLike) -> Path:
     """Where a write to `path` lands. Replacing a link or a device would destroy it."""
     target = Path(path)
-    with _blaming(target):
+    with blaming(target):
         if target.exists() and not target.is_file():
             what = "a folder" if target.is_dir() else "not an ordinary file"
             raise InputError(f"this is {what}. Give the name of a file.", Location(str(target)))
@@ -53,7 +53,7 @@ def _target(path: PathLike) -> Path:
 
 
 def _open_draft(draft: Path, target: Path, binary: bool) -> IO[Any]:
-    with _blaming(target):
+    with blaming(target):
         draft.parent.mkdir(parents=True, exist_ok=True)
         if binary:
             return draft.open("xb")
@@ -61,7 +61,8 @@ def _open_draft(draft: Path, target: Path, binary: bool) -> IO[Any]:
 
 
 @contextmanager
-def _blaming(target: Path) -> Iterator[None]:
+def blaming(target: Path) -> Iterator[None]:
+    """Turn the system's refusal to write into a message about `target`."""
     try:
         yield
     except OSError as error:

@@ -1,10 +1,17 @@
 """One table type for the terminal, `repr`, notebooks and pages. Every cell is inert text."""
 
+import csv
 import html
-from collections.abc import Collection, Sequence
+import io
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ftgen.present.text import display_width, printable
+
+#: Where a spreadsheet would see a formula begin. Some split cells at a semicolon.
+_FORMULA = re.compile(r"""(^|;)(?=[\s"]*[-+=@\uff0b\uff0d\uff1d\uff20])""")
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,3 +68,19 @@ class Table:
 def escaped(text: str) -> str:
     """Users' text as HTML, safe in an element and in a quoted attribute."""
     return html.escape(printable(text))
+
+
+def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Rows under their keys. Numbers read back exactly, and no text can act as a formula."""
+    text = io.StringIO()
+    lines = [list(rows[0]), *(list(row.values()) for row in rows)]
+    csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, line) for line in lines)
+    return text.getvalue()
+
+
+def _csv_cell(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, int | float):
+        return str(value).lower()
+    return _FORMULA.sub(r"\1'", printable(str(value)))

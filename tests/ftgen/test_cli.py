@@ -2,20 +2,22 @@ import json
 import logging
 import math
 import os
+import re
 import signal
 import subprocess
 import sys
+import time
 import warnings
 
 import click
 import pytest
-from support.cli import ftgen_cli
 
 import ftgen
 import ftsolve
 from ftgen import catalogue
 from ftgen.cli import console, values
 from ftgen.extras import MissingExtra
+from support.cli import ftgen_cli
 
 PROGRAM = [sys.executable, "-m", "ftgen"]
 PAIR = """\
@@ -202,7 +204,18 @@ def test_progress_is_sparse_and_warnings_are_shown_once(monkeypatch):
 
     assert running(work).err == "compiling\nWarning: wide\n"
     monkeypatch.setattr(console, "QUIET_SECONDS", 0)
-    assert running(work) == (0, "", "compiling\nstep 0\nWarning: wide\n")
+    assert re.fullmatch(r"compiling\n\[\d+ s\] step 0\nWarning: wide\n", running(work).err)
+
+
+def test_progress_shows_while_nothing_is_logged(monkeypatch):
+    monkeypatch.setattr(console, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(console, "_TICK_SECONDS", 0.01)
+
+    def work():
+        while sys.stderr.tell() == 0:
+            time.sleep(0.01)
+
+    assert running(work).err.endswith("s] working\n")
 
 
 def test_help_imports_no_numerics():

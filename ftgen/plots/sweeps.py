@@ -1,0 +1,109 @@
+"""A sweep's measures against one of its parameters."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ftgen.plots.canvas import FAULT, INK, as_text, legend, panels
+from ftgen.plots.curves import band, choose_scales, name_panel
+from ftgen.present.files import PathLike
+from ftgen.present.results import Result
+from ftgen.present.sweeps import Point, Sweep
+from ftgen.present.text import format_time
+
+_MOST_LABELS = 12
+_MOST_PANELS = 12
+
+Curve = list[tuple[float, Result]]
+
+
+def plot_sweep(sweep: Sweep, file: PathLike | None, ax: Axes | None) -> Figure:
+    """A panel for each measure, and a curve for each time and each value of the other parameters.
+
+    Where several parameters vary, each time gets a panel of its own.
+    """
+    name = max(reversed(list(sweep.varied)), key=lambda name: _fitness_as_axis(sweep, name))
+    places = _places(sweep, name)
+    shown = [result for point in sweep for result in point.results]
+    keys = list(dict.fromkeys((result.measure, result.time) for result in shown))
+    by_time = len(sweep.varied) > 1 and len(keys) <= _MOST_PANELS and ax is None
+    groups = defaultdict(list)
+    for measure, time in keys:
+        groups[measure, time if by_time else None].append(time)
+    with panels(len(groups), title=sweep.name, file=file, ax=ax) as (figure, axes):
+        for axis, ((measure, _), times) in zip(axes, groups.items(), strict=True):
+            _paint(axis, sweep, name, places, measure, times)
+    return figure
+
+
+def _is_numeric(sweep: Sweep, name: str) -> bool:
+    values = [point.parameters[name] for point in sweep if point.results]
+    return all(type(value) in (int, float) and math.isfinite(value) for value in values)
+
+
+def _fitness_as_axis(sweep: Sweep, name: str) -> tuple[bool, int]:
+    count = len({point.settings[name] for point in sweep})
+    return count > 1 and _is_numeric(sweep, name), count
+
+
+def _places(sweep: Sweep, name: str) -> dict[str, float]:
+    """Where each value lies on the axis. Words stand side by side."""
+    values = {point.settings[name]: point.parameters[name] for point in sweep if point.results}
+    return values if _is_numeric(sweep, name) else dict(zip(values, itertools.count()))
+
+
+def _paint(
+    ax: Axes,
+    sweep: Sweep,
+    name: str,
+    places: dict[str, float],
+    measure: str,
+    times: Sequence[float | None],
+) -> None:
+    def own(point: Point) -> Curve:
+        mine = (r for r in point.results if r.measure == measure and r.time in times)
+        return [(places[point.settings[name]], result) for result in mine]
+
+    curves: dict[str, Curve] = defaultdict(list)
+    for point in sweep:
+        others = [f"{key}={text}" for key, text in point.settings.items() if key != name]
+        for place, result in own(point):
+            when = [_when(result.time, sweep.time_unit)] * (len(times) > 1)
+            curves[", ".join(others + when)].append((place, result))
+    for label, curve in curves.items():
+        xs, along = zip(*curve, strict=True)
+        band(ax, xs, along, label=label if len(curves) <= _MOST_LABELS else "")
+    if sweep.best is not None:
+        best = own(sweep.best)
+        marks = [place for place, _ in best], [result.upper for _, result in best]
+        ax.plot(*marks, "o", color=INK, fillstyle="none", markersize=9, label="best")
+    for limit in sweep.limits:
+        if limit.measure == measure and limit.time in (None, *times):
+            ax.axhline(limit.value, color=FAULT, linestyle=":", label=as_text(limit.text, 50))
+    results = [result for curve in curves.values() for _, result in curve]
+    choose_scales(ax, places.values(), results)
+    name_panel(ax, results)
+    if len(times) == 1:
+        ax.set_ylabel(f"{ax.get_ylabel()} {_when(times[0], sweep.time_unit)}")
+    _name_axis(ax, sweep, name, places)
+    legend(ax, fontsize=8)
+
+
+def _when(time: float | None, unit: str) -> str:
+    if time is None:
+        return f"({unit})"
+    return "in the long run" if math.isinf(time) else f"at {format_time(time)} {unit}"
+
+
+def _name_axis(ax: Axes, sweep: Sweep, name: str, places: dict[str, float]) -> None:
+    numeric, unit = _is_numeric(sweep, name), sweep.varied[name]
+    ax.set_xlabel(as_text(f"{name} ({unit})" if unit and numeric else name))
+    if not numeric:
+        ax.set_xticks(list(places.values()), [as_text(label, 24) for label in places])
+    elif ax.get_xscale() == "linear" and all(type(x) is int for x in places.values()):
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
