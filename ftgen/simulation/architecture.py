@@ -1,7 +1,7 @@
 """Trajectories of an architecture. A row holds the number that its state got when first met.
 
-No chain is built. A table lists the moves out of the states where the paths are now, and out of
-earlier ones while it is small. A state's level is its number of faults.
+No chain is built. A table lists the moves out of the states that were visited, one for all mirror
+images, and is dropped when it grows large. A state's level is its number of faults.
 """
 
 import copy
@@ -23,8 +23,8 @@ from ftgen.simulation.markov import Indices, Jumps, MarkovProcess
 from ftgen.simulation.process import DOWN, Array, Mask, States, no_long_run
 from ftgen.symmetry.reduction import Reduction
 
-_KEPT_MOVES = 20_000
-_MOST_MOVES = 2_000_000  # in one table
+_KEPT_MOVES = 1_000_000
+_MOST_MOVES = 2_000_000  # added to the table at once
 _MOST_VALUES = 8_000_000  # of expressions, held at once
 _TABLE_COST = 4000.0
 
@@ -32,12 +32,13 @@ _TABLE_COST = 4000.0
 class ArchitectureProcess(MarkovProcess):
     def __init__(self, system: Architecture) -> None:
         super().__init__()
-        reduction = Reduction(system, "counts")
+        reduction = Reduction(system, "full")
+        self._canonical = reduction.canonical
         self._system, self._rates = system, reduction.rates
         self._dynamics = Dynamics(reduction.layout, reduction.rates)
         self._terms = np.array([term.value for term in reduction.rates.terms])
         self._width = reduction.layout.slots + len(system.events) + 1
-        self.cost = 1 + self._width / 50
+        self.cost = 1 + self._width / 100
         self.most_paths = min(max(_MOST_MOVES // self._width, 16), self.most_paths)
         self._forget()
 
@@ -80,24 +81,41 @@ class ArchitectureProcess(MarkovProcess):
         if len(self._sources) < self._numbering.size:
             self._sources = np.pad(self._sources, (0, self._numbering.size), constant_values=-1)
         if self._table is None or self._sources[numbers].min(initial=0) < 0:
-            keep = self._table is not None and len(self._table.rates) < _KEPT_MOVES
-            self._sources[self._listed] = -1
-            self._listed = np.union1d(numbers, self._listed[: None if keep else 0])
-            self._sources[self._listed] = np.arange(len(self._listed))
-            self._table = self._tabulate(self._numbering.states.take(self._listed))
-            self.work += _TABLE_COST + len(self._table.rates)
+            if self._table is not None and len(self._table.rates) > _KEPT_MOVES:
+                self._table, self._sources[:] = None, -1
+            self._table = self._extended(np.unique(numbers[self._sources[numbers] < 0]))
         return self._table, self._sources[numbers]
+
+    def targets(self, entries: Indices) -> States:
+        if (new := np.unique(entries[self._target_numbers[entries] < 0])).size:
+            self._target_numbers[new] = self._rows(self._targets.take(new))[:, 0]
+        return self._target_numbers[entries, None]
 
     def _forget(self) -> None:
         self._numbering = Numbering()
         self._table: Jumps | None = None
-        self._listed, self._sources = np.zeros((2, 0), np.int64)
+        self._sources = np.zeros(0, np.int64)  # in the table, by number; -1 if not there
         self.work = 0.0
 
     def _rows(self, states: stored.States) -> States:
+        self._canonical(states)
         return self._numbering.add(states).astype(np.int64)[:, None]
 
-    def _tabulate(self, states: stored.States) -> Jumps:
+    def _extended(self, numbers: Indices) -> Jumps:
+        """The table with the moves out of these states too."""
+        table, targets = self._tabulate(self._numbering.states.take(numbers))
+        unknown = np.full(targets.size, -1, np.int64)
+        self.work += _TABLE_COST + targets.size * (1 + self._dynamics.values_per_move / 50)
+        if self._table is None:
+            self._targets, self._target_numbers = targets, unknown
+        else:
+            table, self._targets = self._table.joined(table), self._targets.joined(targets)
+            self._target_numbers = np.concatenate([self._target_numbers, unknown])
+            self.work += len(table.rates) / 30
+        self._sources[numbers] = np.arange(len(table.levels) - len(numbers), len(table.levels))
+        return table
+
+    def _tabulate(self, states: stored.States) -> tuple[Jumps, stored.States]:
         parts = list(self._outlooks(states, np.arange(states.size)))
         up = np.concatenate([outlook.up for outlook, _ in parts])
         own = np.concatenate([outlook.rewards for outlook, _ in parts], axis=1)
@@ -123,15 +141,15 @@ class ArchitectureProcess(MarkovProcess):
             "failure_frequency": up * rate_of(~arrives_up),
             CALLOUT_RATE: rate_of(called),
         }
-        return Jumps(
+        table = Jumps(
             np.searchsorted(moves.sources[kept], np.arange(states.size + 1)),
             rates[kept],
             reached[kept],
-            lambda entries: self._rows(moves.targets.take(kept[entries])),
             levels,
             rate_of(True),
             rewards,
         )
+        return table, moves.targets.take(kept)
 
     def _outlooks(self, states: stored.States, rows: Indices) -> Iterator[tuple[Outlook, Arrival]]:
         """What follows these rows, in parts small enough for the memory."""

@@ -10,7 +10,7 @@ rounded up.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,23 +43,31 @@ _CLOSEST = 1e-8  # to the horizon, as a share of the time left
 class Jumps(NamedTuple):
     """The jumps out of some states. Those of source i are the entries starts[i] to starts[i + 1].
 
-    `levels`, `exit_rates` and `rewards` are by source. `rates`, `target_levels`
-    and the argument of `targets` are by entry.
+    `levels`, `exit_rates` and `rewards` are by source. `rates` and `target_levels` are by entry.
     """
 
     starts: Indices
     rates: Array
     target_levels: Array
-    targets: Callable[[Indices], States]
     levels: Array
     exit_rates: Array
     rewards: Mapping[str, Array]
+
+    def joined(self, other: "Jumps") -> "Jumps":
+        rates, target_levels, levels, exit_rates = map(np.append, self[1:5], other[1:5])
+        starts = np.append(self.starts, other.starts[1:] + self.starts[-1])
+        rewards = {name: np.append(x, other.rewards[name]) for name, x in self.rewards.items()}
+        return Jumps(starts, rates, target_levels, levels, exit_rates, rewards)
 
 
 class MarkovProcess(Process):
     @abstractmethod
     def jumps(self, states: States) -> tuple[Jumps, Indices]:
         """A table that holds the jumps out of these states, and the source of each in it."""
+
+    @abstractmethod
+    def targets(self, entries: Indices) -> States:
+        """Where these entries of the last table lead."""
 
     def levels(self, states: States) -> Array:
         jumps, sources = self.jumps(states)
@@ -89,7 +97,7 @@ class MarkovProcess(Process):
         draws = (paths.active[moving], paths.biased[moving], random.random(len(moving)))
         _choose(*table, sources[moving], *draws, entries, ratios)
         states, reached = paths.states.copy(), levels.copy()
-        states[moving], reached[moving] = jumps.targets(entries), jumps.target_levels[entries]
+        states[moving], reached[moving] = self.targets(entries), jumps.target_levels[entries]
         odds[moving] *= ratios
 
         at_horizon, span = over * 1.0, elapsed
@@ -194,12 +202,10 @@ class ChainProcess(MarkovProcess):
             **up_rewards(system.up),
             "failure_frequency": system.up * (links @ (~system.up * 1.0)),
         }
-        targets = links.indices.astype(np.int64)[:, None]
         self._jumps = Jumps(
             links.indptr.astype(np.int64),
             links.data.astype(float),
             levels[links.indices],
-            targets.__getitem__,
             levels,
             exit_rates,
             rewards,
@@ -222,3 +228,6 @@ class ChainProcess(MarkovProcess):
 
     def jumps(self, states: States) -> tuple[Jumps, Indices]:
         return self._jumps, np.ascontiguousarray(states[:, 0], np.int64)
+
+    def targets(self, entries: Indices) -> States:
+        return self._links.indices[entries, None]

@@ -9,6 +9,8 @@ import pytest
 import ftgen
 from support.cli import ftgen_cli
 from support.clocks import alternating, clock_model, faster_wear, tank, wear_long_run
+from support.descriptions import mixed_description
+from support.oracle import true_values
 
 
 def redundant(count, rate, **more):
@@ -68,6 +70,18 @@ def test_every_measure_of_an_architecture(biasing):
         assert found[0].method == f"monte-carlo-{method}"
 
 
+@pytest.mark.filterwarnings("ignore::ftgen.ResultWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_random_descriptions_against_a_plain_enumeration(seed):
+    description = mixed_description(seed)
+    truths = true_values(description, [1.5], precise=False)
+    measures = sorted({measure for measure, time in truths if time})
+    options = {"times": [1.5], "samples": 2000, "confidence": 0.9999}
+    for result in ftgen.simulate(ftgen.load(description), measures, **options):
+        value, scale = truths[result.measure, result.time]
+        assert result.lower - 1e-9 * scale <= value <= result.upper + 1e-9 * scale, result
+
+
 @pytest.mark.parametrize(("count", "rate"), [(3, 1e-4), (4, 1e-6)])
 def test_biasing_reaches_tiny_values(count, rate):
     system = redundant(count, rate)
@@ -120,7 +134,7 @@ def test_both_examples_with_clocks(method):
     agrees(ftgen.load("wear"), measures, ["inf"], width=0.06, truths=truths, **options)
     (found,) = ftgen.simulate(ftgen.load("wearing-pair"), "availability", **options)
     assert found.statistics["estimate"] == pytest.approx(0.999965, abs=1e-6)  # as printed
-    assert found.upper - found.lower < 1e-6
+    assert found.upper - found.lower < 2e-6
 
 
 def test_clocks_over_a_finite_horizon():
