@@ -54,7 +54,8 @@ def methods(request: Request, results: Results) -> Iterator[str]:
     header = ("measure", "method", "most faults kept", "states", "transitions")
     yield Table(header, rows, right=header[2:]).html()
     absolute = f", or {request.absolute_tolerance:g} absolute" * (request.absolute_tolerance > 0)
-    yield f"<p>Tolerance: {request.tolerance:g} relative{absolute}. Symmetry: {request.symmetry}.</p>"
+    tolerance = f"{request.tolerance:g} relative{absolute}"
+    yield f"<p>Tolerance: {tolerance}. Symmetry: {request.symmetry}.</p>"
     for kind, text in ((True, _GUARANTEE), (False, _ESTIMATE)):
         if any(result.guaranteed == kind for result in results):
             yield f"<p>{text}</p>"
