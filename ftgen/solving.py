@@ -70,7 +70,8 @@ def answer(spaces: Spaces, request: Request, method: str | ftsolve.Method = "aut
         if method.name != "auto":
             raise InputError("a model with clocks is solved by finite volumes. Name no method.")
         return solve_clocks(system, request)
-    found, notes = {}, [system.caveat] if isinstance(system, WrittenChain) else []
+    found: dict[tuple[str, float | None], Result] = {}
+    notes = [system.caveat] if isinstance(system, WrittenChain) else []
     for query, outcome in outcomes(spaces, request, method):
         notes.append(_shortfall(query, outcome, request, system))
         found |= {(r.measure, r.time): r for r in _results(query, outcome)}

@@ -52,7 +52,7 @@ class _Game:
         freezes = not absorbing and not system.fail_while_down
         may_freeze, may_fail = ~sure_up & freezes, may_be_up | (not freezes)
         self._allowed = _phase_changes(extremes)
-        exists = self._allowed.any(axis=0)
+        exists = self._allowed.sum(axis=0) > 0
         exists[WAITING] &= system.response_rate is not None
         exists &= faults <= len(extremes.repairable | extremes.unrepairable)
         self.open = (exists & (faults > 0) & (may_be_up | (not absorbing))).ravel()

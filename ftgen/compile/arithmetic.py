@@ -160,7 +160,7 @@ class Arithmetic:
         if len(numbers) == len(amounts) and op in EXACT:
             return self._exact(op, *numbers)
         base = amounts[0]
-        if op == "pow" and not isinstance(base, Varying) and 0 < abs(base - 1) < 1e-3:
+        if op == "pow" and not isinstance(base, Varying) and base != 1 and 0.999 < base < 1.001:
             # A double would keep few digits of the base's distance from 1.
             return self.build("exp", self.apply("mul", self._exact("log", base), amounts[1]))
         return self.build(op, *amounts)

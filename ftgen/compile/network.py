@@ -24,11 +24,8 @@ _Links = dict[tuple[int, int, float, int, frozenset[int]], Location]
 
 
 def compile_links(binder: Binder, network: models.Network) -> _Links:
-    links: _Links = {}
     place = binder.root.at("network")
-    for i, rule in enumerate(network.links):
-        with binder.mistakes.collected(), binder.scope():
-            _add_rule(binder, rule, place.at("links", i), links)
+    links = _from_rules(binder, network.links, place)
     with binder.mistakes.collected():
         if binder.origin.topology is not None:
             _add_topology(binder, binder.origin.topology, network, links)
@@ -49,6 +46,26 @@ def build_network(links: _Links, components: Sequence[Component], nodes: int) ->
             source, target, preference=preference, sees=sees, needs=needs, location=location
         )
     return graph
+
+
+def _from_rules(binder: Binder, rules: Sequence[models.Link], place: Place) -> _Links:
+    """Unrolling is most of the work of binding again, so a sweep of rates skips it."""
+    texts = [getattr(rule, key) for rule in rules for key in rule.model_fields_set - {"for_each"}]
+    texts += [text for rule in rules for text in rule.for_each.values()]
+    used = {name for text in texts if text is not None for name in binder.tree(text).names()}
+    inputs = rules, repr([(name, binder.names.get(name)) for name in sorted(used)])
+    earlier, links, steps = binder.origin.memo.get("links", (None, {}, 0))
+    if earlier == inputs:
+        binder.spend(steps, place)
+        return dict(links)
+    links, start, unrolled = {}, binder.steps, 0
+    for i, rule in enumerate(rules):
+        with binder.mistakes.collected(), binder.scope():
+            _add_rule(binder, rule, place.at("links", i), links)
+            unrolled += 1
+    if unrolled == len(rules):
+        binder.origin.memo["links"] = inputs, dict(links), binder.steps - start
+    return links
 
 
 def _add_rule(binder: Binder, rule: models.Link, place: Place, links: _Links) -> None:

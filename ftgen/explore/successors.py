@@ -84,7 +84,7 @@ def from_successors(
         _time(return_time)
     return Successors(
         name=name,
-        initial={state: float(share) for state, share in law.items() if share > 0},
+        initial=dict(zip(law, shares, strict=True)),
         successors=successors,
         up=up or (lambda state: True),
         faults=faults or (lambda state: 0),
@@ -188,7 +188,7 @@ class SuccessorSpace:
 def _pairs(moves: Any, state: Any) -> list[tuple[Any, Any]]:
     if isinstance(moves, Mapping):
         return list(moves.items())
-    pairs = list(moves) if isinstance(moves, Iterable) else [None]
+    pairs: list[Any] = list(moves) if isinstance(moves, Iterable) else [None]
     if all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
         return pairs
     raise InputError(

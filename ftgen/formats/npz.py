@@ -151,7 +151,7 @@ def _chain(arrays: _Arrays) -> StoredChain:
     size, columns = arrays.read("shape", "iu", 2).tolist()
     (count,) = arrays.header("data", "f", None).shape
     check_size(size, count, location)
-    lengths = np.diff(arrays.read("indptr", "iu", size + 1).astype(np.int64))
+    lengths: np.ndarray = np.diff(arrays.read("indptr", "iu", size + 1).astype(np.int64))
     if columns != size or (lengths < 0).any() or (lengths > count).any() or lengths.sum() != count:
         raise arrays.refusal("'shape' and 'indptr' do not describe a square matrix of its rates")
     transitions = Transitions(

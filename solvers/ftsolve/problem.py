@@ -39,6 +39,11 @@ class Problem:
         return max(self.tolerance, self.absolute_tolerance)
 
     @property
+    def stiffness(self) -> float:
+        """Rate x time: the largest exit rate times the last time."""
+        return float(self.chain.exit_rates.max()) * float(self.times[-1])
+
+    @property
     def margin(self) -> float:
         """The ratio of the rate of randomization to the largest exit rate."""
         return _WIDE_MARGIN if self.rate_error else MARGIN

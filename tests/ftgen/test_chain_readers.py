@@ -8,11 +8,11 @@ import zipfile
 
 import numpy as np
 import pytest
-from support.cli import ftgen_cli
 
 import ftgen
 from ftgen.formats.drn import read_drn
 from ftgen.formats.npz import write_npz
+from support.cli import ftgen_cli
 
 RATES = [[0, 3, 0], [2, 0, 0.5], [0, 0, 0]]
 COST = [0, 5 + 2 * 10, -1]  # state 1 also earns 10 on each step to state 0

@@ -165,6 +165,18 @@ def test_an_endless_queue_against_closed_forms():
         assert_matches(result, Truth(value, value), 1e-9)
 
 
+def test_the_return_time_is_to_the_first_initial_state_even_if_it_is_not_likely():
+    system = ftgen.from_successors(
+        {"home": 0, "lost": 1},
+        {"home": {"away": 1}, "away": {"home": 1}, "lost": {"away": 1}}.get,
+        up=lambda state: state == "lost",
+        faults=lambda state: state == "away",
+        return_time=1,
+    )
+    (result,) = ftgen.solve(system, "unavailability", times=INF, max_faults=0)
+    assert (result.lower, result.upper) == pytest.approx((0.5, 1), rel=1e-6, abs=0)
+
+
 def test_without_its_promises_a_queue_gets_one_side():
     results = ftgen.solve(queue(), "length", times=INF, max_faults=40)
     assert (results[0].lower, results[0].upper) == pytest.approx((1, INF), rel=1e-6, abs=0)

@@ -6,12 +6,11 @@ import math
 import numpy as np
 import pytest
 from scipy import sparse
-from support.cli import ftgen_cli
 
 import ftgen
-import ftsolve
 from ftgen import catalogue
 from ftgen.compile.system import Architecture
+from support.cli import ftgen_cli
 
 SUFFIXES = {"prism": ".tra", "storm": ".tra", "drn": ".drn", "npz": ".npz"}
 FORMATS = pytest.mark.parametrize("format", SUFFIXES)

@@ -212,6 +212,13 @@ def test_auto_stops_when_a_large_chain_has_settled(kind):
     assert solution.lower == pytest.approx((size - 1) / 2, rel=1e-6)
 
 
+@wide_is_fine
+def test_auto_does_not_chase_a_value_below_the_range_of_doubles(monkeypatch):
+    monkeypatch.setattr(auto, "solve_split", lambda *_: pytest.fail("a second method was tried"))
+    solution = transient(Chain([[0, 1, 0], [1, 0, 1], [0, 0, 0]]), [1, 0, 0], 1e12)
+    assert solution.lower == 0 and solution.upper < 1e-270
+
+
 def test_auto_refuses_what_no_method_can_do(monkeypatch):
     monkeypatch.setattr(auto, "WORK_LIMIT", 1e8)
     with pytest.raises(NotApplicable, match="limit on work"):

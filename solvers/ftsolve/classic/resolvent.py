@@ -15,7 +15,7 @@ from ftsolve.randomization import csr_tables
 _BAND_WORK = 2e8  # states x bandwidth^2 up to which elimination is used
 _BAND_ENTRIES = 1e7
 _SWEEPS = 400
-_CONVERGED = 1e-12
+_CONVERGED = 1e-13
 
 
 class SlowConvergence(ArithmeticError):

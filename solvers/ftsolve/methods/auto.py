@@ -18,6 +18,7 @@ from typing import ClassVar
 import numpy as np
 
 from ftsolve.errors import NotApplicable, SolverError
+from ftsolve.exponential import LONGEST_RUN
 from ftsolve.lumping import lumped
 from ftsolve.methods.bounding_split_regenerative import BoundingSplitRegenerative
 from ftsolve.methods.split_regenerative import solve_split
@@ -56,18 +57,17 @@ class Auto(Method):
     def solve(self, problem: Problem) -> Solution:
         best = None
         for cost, attempt in self._attempts(problem):
-            if best is not None and not _worth_retrying(best, cost):
+            if best is not None and not _worth_retrying(problem, best, cost):
                 continue
             with contextlib.suppress(NotApplicable):
                 best = _intersection(problem, best, attempt())
             if best is not None and best.tolerance_met:
                 return best
         if best is None:
-            mean = float(problem.chain.exit_rates.max()) * float(problem.times[-1])
             raise NotApplicable(
-                f"no method solves these {problem.chain.size:,} states at rate x time = {mean:.3g} "
-                "within the limit on work; ask for an earlier time or for the long run, or make "
-                "the chain smaller"
+                f"no method solves these {problem.chain.size:,} states at rate x time = "
+                f"{problem.stiffness:.3g} within the limit on work; ask for an earlier time or for "
+                "the long run, or make the chain smaller"
             )
         return best
 
@@ -145,9 +145,9 @@ def _unlumped(problem: Problem, smaller: Problem, attempt: Callable[[], Solution
     return problem.solution(found.method, lower, upper, **statistics)
 
 
-def _worth_retrying(best: Solution, cost: float) -> bool:
+def _worth_retrying(problem: Problem, best: Solution, cost: float) -> bool:
     """Whether another method could narrow an interval by enough to repay its work."""
-    seen = best.upper > 1e20 * UNDERFLOW
+    seen = best.upper > 1e20 * UNDERFLOW * np.clip(problem.stiffness, 1, LONGEST_RUN) ** 2
     width = ((best.upper - best.lower)[seen] / best.upper[seen]).max(initial=0.0)
     return width > _NEARLY_EXACT or (width > _EXACT and cost < _RETRY)
 

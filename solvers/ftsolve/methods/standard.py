@@ -86,7 +86,7 @@ def randomize(problem: Problem, *, settle: bool, most_steps: float = math.inf) -
 
 
 def _mean(problem: Problem) -> float:
-    return float(problem.chain.exit_rates.max()) * problem.margin * float(problem.times[-1])
+    return problem.stiffness * problem.margin
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ class Partition:
         spine, tooth = self.lengths(problem)
         degrees = np.diff(problem.chain.rates.indptr) + 2
         sweeps = spine * degrees[self.slow].sum() + 2.5 * tooth * degrees[self.fast].sum()
-        steps = last_step(float(problem.chain.exit_rates.max()) * float(problem.times[-1]))
+        steps = last_step(problem.stiffness)
         size = spine / 2 + tooth
         squaring = (25 + (spine / 20 if tooth else 0)) * size * size * np.log2(steps)
         return float(
