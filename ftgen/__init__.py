@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from ftgen.solving import solve
     from ftgen.sweeping.driver import sweep
 
+    __version__: str
+
 __all__ = [
     "ChainDescription",
     "Description",
@@ -59,43 +61,44 @@ __all__ = [
 ]
 
 _HOMES = {
-    "simulate": "simulation.simulating",
-    "densities": "clocks.fixed",
-    "discretize": "clocks.fixed",
-    "check": "checking",
-    "Model": "generating",
-    "State": "explore.states",
-    "System": "compile.system",
-    "from_successors": "explore.successors",
-    "generate": "generating",
-    "solve": "solving",
-    "sweep": "sweeping.driver",
-    "Point": "present.sweeps",
-    "Sweep": "present.sweeps",
     "ChainDescription": "describe.models",
     "Description": "describe.models",
-    "load": "loading",
+    "Explanation": "explaining.explanation",
     "InputError": "errors",
+    "Model": "generating",
+    "Point": "present.sweeps",
     "Result": "present.results",
     "ResultWarning": "errors",
     "Results": "present.results",
+    "State": "explore.states",
+    "Sweep": "present.sweeps",
+    "System": "compile.system",
     "TooLarge": "errors",
-    "Explanation": "explaining.explanation",
-    "explain": "explaining.explanation",
-    "report": "reporting.page",
+    "check": "checking",
+    "densities": "clocks.fixed",
+    "discretize": "clocks.fixed",
     "draw": "plotting",
-    "plot": "plotting",
+    "explain": "explaining.explanation",
     "export": "formats.exporting",
+    "from_successors": "explore.successors",
+    "generate": "generating",
+    "load": "loading",
+    "plot": "plotting",
     "read_chain": "formats.reading",
+    "report": "reporting.page",
+    "simulate": "simulation.simulating",
+    "solve": "solving",
+    "sweep": "sweeping.driver",
 }
 
+if not TYPE_CHECKING:  # a type checker would take every misspelt name for one of these
 
-def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return importlib.import_module("importlib.metadata").version("ftgen")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'ftgen' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"ftgen.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("ftgen")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'ftgen' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"ftgen.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

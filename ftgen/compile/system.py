@@ -119,6 +119,10 @@ class System:
     analysis: Analysis = Analysis()
     origin: Any = None  # what `load` needs to bind the same description again
 
+    def __dir__(self) -> list[str]:
+        """The public attributes. The others are the compiled form, which may change."""
+        return ["description", "name", "parameters"]
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}>"
 

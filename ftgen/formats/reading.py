@@ -21,14 +21,14 @@ from ftsolve.chain import SUM_SLACK
 _READERS = {".tra": read_explicit, ".drn": read_drn, ".npz": read_npz}
 
 
-def read_chain(path: PathLike, *, down: str | None = None, up: str | None = None) -> WrittenChain:
+def read_chain(file: PathLike, *, down: str | None = None, up: str | None = None) -> WrittenChain:
     """Read a chain from a PRISM or Storm `.tra` file, a `.drn` file or an exported `.npz` file.
 
     `down` is the label of the down states, or `up` that of the others; `!` before a label negates
     it. With neither, a label called `down` or `up` is used, and without one only the file's rewards
     can be measured.
     """
-    file = Path(path)
+    file = Path(file)
     location = Location(str(file))
     if file.suffix.lower() not in _READERS:
         raise InputError(f"a chain file's name ends in one of {', '.join(_READERS)}.", location)

@@ -82,7 +82,7 @@ def _paint(
         best = own(sweep.best)
         marks = [place for place, _ in best], [result.upper for _, result in best]
         ax.plot(*marks, "o", color=INK, fillstyle="none", markersize=9, label="best")
-    for limit in sweep.limits:
+    for limit in sweep._limits:
         if limit.measure == measure and limit.time in (None, *times):
             ax.axhline(limit.value, color=FAULT, linestyle=":", label=as_text(limit.text, 50))
     results = [result for curve in curves.values() for _, result in curve]

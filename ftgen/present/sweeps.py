@@ -79,8 +79,8 @@ class Sweep(Sequence[Point]):
     points: Sequence[Point]
     varied: Mapping[str, str]
     _: KW_ONLY
-    limits: Sequence[Threshold] = ()
-    choice: Choice | None = None
+    _limits: Sequence[Threshold] = ()
+    _choice: Choice | None = None
     time_unit: str = "h"
 
     def __len__(self) -> int:
@@ -96,12 +96,14 @@ class Sweep(Sequence[Point]):
     @property
     def best(self) -> Point | None:
         """The best point that meets the limits, if a goal was given and one does."""
-        return None if self.choice is None or self.choice.best is None else self[self.choice.best]
+        return (
+            None if self._choice is None or self._choice.best is None else self[self._choice.best]
+        )
 
     @property
     def rivals(self) -> list[Point]:
         """The other solved points that the intervals do not rule out as the best."""
-        return [self[number] for number in self.choice.rivals] if self.choice else []
+        return [self[number] for number in self._choice.rivals] if self._choice else []
 
     @property
     def warnings(self) -> list[str]:
@@ -119,10 +121,10 @@ class Sweep(Sequence[Point]):
         rows, best = [], self.best
         for point in self:
             values = {_heading(name): point.parameters[name] for name in self.varied}
-            notes = {"meets_limits": point.meets_limits} if self.limits else {}
-            notes |= {"best": point is best} if self.choice else {}
+            notes = {"meets_limits": point.meets_limits} if self._limits else {}
+            notes |= {"best": point is best} if self._choice else {}
             texts = {"warnings": " ".join(point.warnings) or None, "error": point.error}
-            for result in [*point.results] or [None]:
+            for result in point.results or (None,):
                 fields = {name: getattr(result, name, None) for name in _RESULT_COLUMNS}
                 rows.append(values | fields | notes | texts)
         return rows
@@ -133,7 +135,7 @@ class Sweep(Sequence[Point]):
             {"point": number, "parameters": {name: point.parameters[name] for name in self.varied}}
             for number, point in enumerate(self)
         ]
-        pairs, choice, best = list(zip(places, self, strict=True)), self.choice, None
+        pairs, choice, best = list(zip(places, self, strict=True)), self._choice, None
         if choice is not None and choice.best is not None and choice.interval is not None:
             lower, upper = choice.interval
             best = places[choice.best] | {"lower": lower, "upper": upper}
@@ -186,16 +188,16 @@ def sweep_table(sweep: Sweep, *, with_warnings: bool = True) -> Table:
     results = [result for point in sweep for result in point.results]
     inner = results_table(Results(sweep.name, results, time_unit=sweep.time_unit))
     cells, best, rows = iter(inner.rows), sweep.best, []
-    judged = bool(sweep.limits or sweep.choice)
+    judged = bool(sweep._limits or sweep._choice)
     for point in sweep:
-        verdict = [_VERDICTS[point.meets_limits]] * bool(sweep.limits and point.results)
+        verdict = [_VERDICTS[point.meets_limits]] * bool(sweep._limits and point.results)
         marks = [", ".join(verdict + ["best"] * (point is best))] * judged
         own = [next(cells) for _ in point.results] or [
             ["no result", *[""] * (len(inner.header) - 1)]
         ]
         rows += [[*point.settings.values(), *row, *marks] for row in own]
     header = [*map(_heading, sweep.varied), *inner.header]
-    header += ["limits" if sweep.limits else "choice"] * judged
+    header += ["limits" if sweep._limits else "choice"] * judged
     notes = [*inner.notes, *conclusions(sweep)]
     notes += [f"Warning: {warning}" for warning in sweep.warnings if with_warnings]
     return Table(header, rows, sweep.name, notes, inner.right)
@@ -203,11 +205,11 @@ def sweep_table(sweep: Sweep, *, with_warnings: bool = True) -> Table:
 
 def conclusions(sweep: Sweep) -> list[str]:
     """Which points meet the limits, which is best, and how sure that is."""
-    notes, choice, best = [], sweep.choice, sweep.best
+    notes, choice, best = [], sweep._choice, sweep.best
     solved = [point for point in sweep if point.error is None]
-    if sweep.limits:
+    if sweep._limits:
         met = sum(point.meets_limits is True for point in solved)
-        limits = " and ".join(limit.text for limit in sweep.limits)
+        limits = " and ".join(limit.text for limit in sweep._limits)
         notes.append(f"{limits}: met at {met:,} of {counted(len(sweep), 'point')}.")
         if undecided := [point for point in solved if point.meets_limits is None]:
             notes.append(

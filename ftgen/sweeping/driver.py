@@ -98,8 +98,8 @@ def sweep(
         system.name,
         points,
         _units(system.origin, grid),
-        limits=goal.thresholds,
-        choice=goal.choice(points),
+        _limits=goal.thresholds,
+        _choice=goal.choice(points),
         time_unit="steps" if is_discrete(system) else "h",
     )
     for message in found.warnings:

@@ -37,3 +37,7 @@ __all__ = [
     "transient",
     "transient_law",
 ]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -86,10 +86,10 @@ def _at_times(chain: Chain, times: np.ndarray, tolerance: float) -> tuple[str, B
     live = reachable(chain.rates, chain.initial > 0)
     # A view stands for the identity until squaring is known to be affordable.
     shape = np.broadcast_to(0.0, (chain.size, chain.size))
-    cost = Squaring.cost(Problem(chain, shape, times, "instant", tolerance, 0.0))
+    cost = Squaring._cost(Problem(chain, shape, times, "instant", tolerance, 0.0))
     if _should_square(matrix, last_step(rate * times[-1]), cost, tolerance):
         problem = Problem(chain, np.eye(chain.size), times, "instant", tolerance, 0.0)
-        solution = Squaring().solve(problem)
+        solution = Squaring()._solve(problem)
         return solution.method, (solution.lower, solution.upper * live)
     weights = [StepWeights(rate * time) for time in times]
     sweep = Sweep(matrix.T, chain.initial[:, None], sparse.eye_array(chain.size))

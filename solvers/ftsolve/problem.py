@@ -77,12 +77,12 @@ class Problem:
         return Solution(self.times, lower, upper, guaranteed, method, met, statistics)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Method(ABC):
     """A way to solve transient problems. Its fields are its options."""
 
     name: ClassVar[str]
 
     @abstractmethod
-    def solve(self, problem: Problem) -> Solution:
+    def _solve(self, problem: Problem) -> Solution:
         """Solve the problem, or raise `NotApplicable` with the condition that fails."""

@@ -205,7 +205,7 @@ def _scaled_back(solution: Solution, scales: np.ndarray) -> tuple[np.ndarray, np
 
 def _solve_plain(problem: Problem, method: Method) -> Solution:
     if not problem.chain.discrete:
-        return method.solve(problem)
+        return method._solve(problem)
     if method.name != "auto":
         raise NotApplicable(f"{method.name} is for continuous time; use auto on a discrete chain")
     return solve_discrete(problem)

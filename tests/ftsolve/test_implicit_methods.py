@@ -28,7 +28,7 @@ def tangled_chain(size):
 def test_a_step_has_its_order_and_knows_its_error(name, order):
     chain, errors = random_chain(0, orders=1), []
     for size in (0.02, 0.01):
-        law, _, estimate = method_named(name).step(
+        law, _, estimate = method_named(name)._step(
             Resolvent(chain.rates), chain.initial, size, True
         )
         errors.append(np.abs(law - chain.initial @ linalg.expm(size * generator_of(chain))).sum())

@@ -181,7 +181,7 @@ def test_rates_that_nearly_agree_are_lumped_and_allowed_for(name, tolerance):
         Problem(chain, rewards[:, None], np.array([600.0]), "instant", tolerance, 0.0), 20
     )
     assert smaller.chain.size < 8 and 1e-13 < smaller.rate_error < 1e-12
-    solution = method_named(name).solve(smaller)
+    solution = method_named(name)._solve(smaller)
     original = transient(chain, rewards, 600, method="squaring", tolerance=1e-13)
     assert solution.lower[0, 0] < original.lower[0] < original.upper[0] < solution.upper[0, 0]
     assert solution.upper - solution.lower < 1e-6 * solution.upper

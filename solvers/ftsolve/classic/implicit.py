@@ -46,12 +46,12 @@ class ImplicitMethod(LimitedMethod):
         check_flag("explicit_start", self.explicit_start)
 
     @abstractmethod
-    def step(
+    def _step(
         self, resolvent: Resolvent, law: np.ndarray, size: float, controlled: bool
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """The law after a step, its mean over the step, and if `controlled` the local error."""
 
-    def solve(self, problem: Problem) -> Solution:
+    def _solve(self, problem: Problem) -> Solution:
         run = _Integration(self, problem)
         passes = [run.controlled()]
         while True:
@@ -106,7 +106,7 @@ class _Integration:
     @property
     def limit(self) -> int:
         """The steps allowed, at the cost that they have had so far."""
-        return self.method.step_limit(1 + self.resolvent.work / max(self.steps, 1))
+        return self.method._step_limit(1 + self.resolvent.work / max(self.steps, 1))
 
     @property
     def mesh_steps(self) -> int:
@@ -132,7 +132,7 @@ class _Integration:
         if time.monotonic() > self._logged + 1:
             self._logged = time.monotonic()
             _log.info("step %s on %s states", f"{self.steps:,}", f"{len(law):,}")
-        law, mean, error = self.method.step(self.resolvent, law, size, controlled)
+        law, mean, error = self.method._step(self.resolvent, law, size, controlled)
         return law, size * (mean @ self.problem.rewards), error
 
     def _value(self, law: np.ndarray, total: np.ndarray, end: float) -> np.ndarray:

@@ -35,27 +35,27 @@ class CycleMethod(LimitedMethod):
 
     regenerative_state: int | None = None
 
-    def solve_record(self, cycles: Cycles, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    def _solve_record(self, cycles: Cycles, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
         """The ends for the reward of the paths that the record holds."""
         return transformed_bounds(cycles, problem)
 
-    def longest_record(self, problem: Problem, rate: float) -> float:
-        """The most steps, K + L, that `solve_record` can take."""
+    def _longest_record(self, problem: Problem, rate: float) -> float:
+        """The most steps, K + L, that `_solve_record` can take."""
         return longest_record(problem, rate)
 
-    def solve_whole(self, problem: Problem) -> Outcome:
+    def _solve_whole(self, problem: Problem) -> Outcome:
         """Solve the chain as it is, with every state randomized at one rate."""
         state = regenerative_state(problem.chain, self.regenerative_state, self.name)
         rate = float(problem.chain.exit_rates.max()) * MARGIN
-        return self.solve_cycles(CycleSweep(problem, state, rate), problem)
+        return self._solve_cycles(CycleSweep(problem, state, rate), problem)
 
-    def solve_cycles(self, sweep: CycleSweep, problem: Problem, sweeps: int = 1) -> Outcome:
+    def _solve_cycles(self, sweep: CycleSweep, problem: Problem, sweeps: int = 1) -> Outcome:
         """Half of the tolerance goes to the truncation, first as if the values were the largest.
 
         The limit on steps is shared equally among so many sweeps.
         """
-        limit = self.step_limit(sweep.step_work) // sweeps
-        limit = int(min(limit, self.longest_record(problem, sweep.rate)))
+        limit = self._step_limit(sweep.step_work) // sweeps
+        limit = int(min(limit, self._longest_record(problem, sweep.rate)))
         largest = problem.rewards.max(axis=0)
         guess = np.tile(largest, (len(problem.times), 1))
         errors = np.full(len(problem.times), 0.5)
@@ -72,7 +72,7 @@ class CycleMethod(LimitedMethod):
             if not reached and self.max_steps is None and sweep.lost().min() >= 1:
                 raise self._refusal(problem, sweep, limit)
             cycles = sweep.cycles()
-            lower, upper = self.solve_record(cycles, problem)
+            lower, upper = self._solve_record(cycles, problem)
             # The last term is for the Poisson tails, of up to 1e7 steps.
             roundings = 2 * (sweep.steps + 1000) * cycles.step_roundings + problem.chain.size + 1e7
             lost = np.outer(sweep.lost(), largest) * (1 + allowance(roundings))

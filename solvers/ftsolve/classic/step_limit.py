@@ -31,7 +31,7 @@ class LimitedMethod(Method):
         ):
             raise SolverError(f"max_steps is {steps!r}; it must be a whole number, 1 or more")
 
-    def step_limit(self, step_work: float) -> int:
+    def _step_limit(self, step_work: float) -> int:
         """The steps allowed, where each takes so many multiplications."""
         if self.max_steps is None:
             return max(1, int(min(self.default_steps, WORK_LIMIT / step_work)))

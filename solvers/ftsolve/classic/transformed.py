@@ -46,7 +46,7 @@ def transformed_bounds(cycles: Cycles, problem: Problem) -> tuple[np.ndarray, np
     size, squaring = length + len(cycles.in_groups), math.inf
     if size <= 2 * _MOST_SQUARED:
         small = _as_chain(cycles, problem)
-        squaring = Squaring.cost(small)
+        squaring = Squaring._cost(small)
     if not min(stepping, squaring) <= WORK_LIMIT:
         raise NotApplicable(
             f"the transformed chain has about {size:,} states and needs {steps:.3g} steps, which "
@@ -55,7 +55,7 @@ def transformed_bounds(cycles: Cycles, problem: Problem) -> tuple[np.ndarray, np
     if stepping <= squaring:
         lower = upper = _by_randomization(cycles, problem)
     else:
-        solution = Squaring().solve(small)
+        solution = Squaring()._solve(small)
         lower, upper = solution.lower, solution.upper
     return _widened(lower, upper, cycles, problem, every_step=stepping <= squaring)
 

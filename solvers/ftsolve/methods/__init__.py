@@ -2,7 +2,8 @@
 
 import dataclasses
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 from ftsolve.errors import SolverError
@@ -22,25 +23,23 @@ from ftsolve.methods.steady_detection import SteadyDetection
 from ftsolve.methods.tr_bdf2 import TrBdf2
 from ftsolve.problem import Method
 
-METHODS: dict[str, type[Method]] = {
-    method.name: method
-    for method in (
-        Auto,
-        Standard,
-        Squaring,
-        SplitRegenerative,
-        BoundingSplitRegenerative,
-        Adaptive,
-        Regenerative,
-        RegenerativeLaplace,
-        BoundingRegenerative,
-        SteadyDetection,
-        QuasiStationary,
-        TrBdf2,
-        Irk3,
-        Renewal,
-    )
-}
+_CLASSES: tuple[type[Method], ...] = (
+    Auto,
+    Standard,
+    Squaring,
+    SplitRegenerative,
+    BoundingSplitRegenerative,
+    Adaptive,
+    Regenerative,
+    RegenerativeLaplace,
+    BoundingRegenerative,
+    SteadyDetection,
+    QuasiStationary,
+    TrBdf2,
+    Irk3,
+    Renewal,
+)
+METHODS: Mapping[str, type[Method]] = MappingProxyType({each.name: each for each in _CLASSES})
 
 
 def method_named(name: str, /, **options: Any) -> Method:

@@ -46,7 +46,7 @@ class Adaptive(LimitedMethod):
         super().__post_init__()
         check_flag("combined", self.combined)
 
-    def solve(self, problem: Problem) -> Solution:
+    def _solve(self, problem: Problem) -> Solution:
         run = _Run(self, problem)
         # Weights under the cutoff are dropped, and it is lowered if the values prove to be tiny.
         cutoff = max(problem.absolute_tolerance / 64, 1e-12 * problem.tolerance, _LEAST_CUTOFF)
@@ -89,7 +89,7 @@ class _Run:
             )
         self._matrix, _ = randomized(problem.chain, rate)
         self._step_work = self._matrix.nnz * (1 + problem.rewards.shape[1]) / 2 + 20
-        self.limit = method.step_limit(self._step_work)
+        self.limit = method._step_limit(self._step_work)
         self._backward_roundings = step_roundings(self._matrix) + 1
         longest_column = int(np.bincount(self._matrix.indices).max())
         self._forward_roundings = self._backward_roundings + longest_column

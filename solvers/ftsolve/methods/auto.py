@@ -42,7 +42,7 @@ _log = logging.getLogger(__name__)
 Attempt = tuple[float, Callable[[], Solution]]  # the expected work, and how to do it
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Auto(Method):
     """The guaranteed method that is expected to be the fastest, after lumping if `lump` allows."""
 
@@ -54,7 +54,7 @@ class Auto(Method):
         if not isinstance(self.lump, bool):
             raise SolverError(f"lump is {self.lump!r}; it must be true or false")
 
-    def solve(self, problem: Problem) -> Solution:
+    def _solve(self, problem: Problem) -> Solution:
         best = None
         for cost, attempt in self._attempts(problem):
             if best is not None and not _worth_retrying(problem, best, cost):
@@ -72,7 +72,7 @@ class Auto(Method):
         return best
 
     def _attempts(self, problem: Problem) -> Iterator[Attempt]:
-        sure = min(Standard.cost(problem), Squaring.cost(problem))
+        sure = min(Standard._cost(problem), Squaring._cost(problem))
         rounds = int(min(sure / (8 * _ROUND_STEPS * step_cost(problem)), _MOST_ROUNDS))
         smaller = lumped(problem, rounds) if self.lump and sure > _CHEAP and rounds > 3 else None
         if smaller is None:
@@ -89,10 +89,10 @@ class Auto(Method):
 
 def _by_cost(problem: Problem) -> Iterator[Attempt]:
     """The methods that may meet the tolerance within the limit on work, the cheapest first."""
-    standard, squaring = Standard.cost(problem), Squaring.cost(problem)
+    standard, squaring = Standard._cost(problem), Squaring._cost(problem)
     sure: list[Attempt] = [
         (standard, partial(randomize, problem, settle=standard > _CHEAP)),
-        (squaring, partial(Squaring().solve, problem)),
+        (squaring, partial(Squaring()._solve, problem)),
     ]
     sure.sort(key=lambda attempt: attempt[0])
     if sure[0][0] <= _CHEAP:
@@ -130,10 +130,10 @@ def _if_informative(solution: Solution) -> Solution:
 
 def _last_resorts(problem: Problem) -> Iterator[Attempt]:
     """For chains past the limit on work: hope that they settle, or bound their absorption."""
-    if min(Standard.cost(problem), Squaring.cost(problem)) > WORK_LIMIT:
+    if min(Standard._cost(problem), Squaring._cost(problem)) > WORK_LIMIT:
         work = WORK_LIMIT / 10
         yield work, partial(_settle, problem, work)
-        yield work, lambda: _if_informative(BoundingSplitRegenerative().solve(problem))
+        yield work, lambda: _if_informative(BoundingSplitRegenerative()._solve(problem))
 
 
 def _unlumped(problem: Problem, smaller: Problem, attempt: Callable[[], Solution]) -> Solution:

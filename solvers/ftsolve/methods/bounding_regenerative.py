@@ -31,7 +31,7 @@ class BoundingRegenerative(CycleMethod):
         super().__post_init__()
         check_spread(self.D)
 
-    def solve(self, problem: Problem) -> Solution:
+    def _solve(self, problem: Problem) -> Solution:
         check_rewards_absorbed(problem, self.name)
         chain = problem.chain
         state = regenerative_state(chain, self.regenerative_state, self.name)
@@ -51,7 +51,7 @@ class BoundingRegenerative(CycleMethod):
         def solved(step_rates: np.ndarray, rate: float) -> Outcome:
             common = max(rate, float(rates[state]))
             by_state = np.where(scaled, step_rates / rate * common, common)
-            return self.solve_cycles(CycleSweep(half, state, common, by_state), half, sweeps)
+            return self._solve_cycles(CycleSweep(half, state, common, by_state), half, sweeps)
 
         with np.errstate(over="ignore"):
             step_rates = np.minimum(self.D * rates, highest)
@@ -61,7 +61,7 @@ class BoundingRegenerative(CycleMethod):
             lower = hastened.lower
         elif shared:
             staying = randomized(chain, np.maximum(rates, lowest))[0].diagonal()[state]
-            lower, _ = self.solve_record(hastened.cycles.slowed(lowest, staying), half)
+            lower, _ = self._solve_record(hastened.cycles.slowed(lowest, staying), half)
         else:
             slowed = solved(np.maximum(rates, lowest), lowest)
             lower = slowed.lower

@@ -23,7 +23,7 @@ from ftsolve.split.partition import chosen_partition
 from ftsolve.split.transformed import solve_comb
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class BoundingSplitRegenerative(Method):
     """Cheap bounds on the probability of absorption, which narrow as `D` rises from 1."""
 
@@ -36,7 +36,7 @@ class BoundingSplitRegenerative(Method):
     def __post_init__(self) -> None:
         check_spread(self.D)
 
-    def solve(self, problem: Problem) -> Solution:
+    def _solve(self, problem: Problem) -> Solution:
         chain = problem.chain
         check_rewards_absorbed(problem, self.name)
         partition = chosen_partition(problem, self.regenerative_state, self.slow_states)

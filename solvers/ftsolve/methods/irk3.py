@@ -30,7 +30,7 @@ class Irk3(ImplicitMethod):
     name: ClassVar[str] = "irk3"
     order: ClassVar[int] = 3
 
-    def step(
+    def _step(
         self, resolvent: Resolvent, law: np.ndarray, size: float, controlled: bool
     ) -> tuple[np.ndarray, np.ndarray, float]:
         solved = resolvent.solve(_ROOT / size, law / size)

@@ -33,10 +33,10 @@ class QuasiStationary(LimitedMethod):
 
     name: ClassVar[str] = "quasi-stationary"
 
-    def solve(self, problem: Problem) -> Solution:
+    def _solve(self, problem: Problem) -> Solution:
         self._check(problem.chain)
         detector = _Ratios(problem)
-        limit = self.step_limit(detector.sweep.step_work)
+        limit = self._step_limit(detector.sweep.step_work)
         return solve_by_detection(self.name, problem, detector, limit)
 
     def _check(self, chain: Chain) -> None:

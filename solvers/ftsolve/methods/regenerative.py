@@ -18,6 +18,6 @@ class Regenerative(CycleMethod):
 
     name: ClassVar[str] = "regenerative"
 
-    def solve(self, problem: Problem) -> Solution:
-        found = self.solve_whole(problem)
+    def _solve(self, problem: Problem) -> Solution:
+        found = self._solve_whole(problem)
         return problem.solution(self.name, found.lower, found.upper, **found.statistics)

@@ -39,13 +39,13 @@ class RegenerativeLaplace(CycleMethod):
 
     name: ClassVar[str] = "regenerative-laplace"
 
-    def solve(self, problem: Problem) -> Solution:
-        found = self.solve_whole(problem)
+    def _solve(self, problem: Problem) -> Solution:
+        found = self._solve_whole(problem)
         return problem.solution(
             self.name, found.lower, found.upper, guaranteed=False, **found.statistics
         )
 
-    def solve_record(self, cycles: Cycles, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    def _solve_record(self, cycles: Cycles, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
         transform = _Transform(cycles, problem.kind)
         inverted = [_invert(transform, time, problem) for time in problem.times]
         values, errors = np.array(inverted).swapaxes(0, 1)
@@ -53,7 +53,7 @@ class RegenerativeLaplace(CycleMethod):
         errors += np.abs(values) * (4 * UNIT * (steps[:, None] + 100))
         return np.maximum(values - errors, 0.0), np.maximum(values + errors, 0.0)
 
-    def longest_record(self, problem: Problem, rate: float) -> float:
+    def _longest_record(self, problem: Problem, rate: float) -> float:
         points = len(problem.times) * len(_LINES) * _TERMS[1] * _POINTS
         return WORK_LIMIT / (points * problem.rewards.shape[1])
 

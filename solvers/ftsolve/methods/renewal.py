@@ -45,7 +45,7 @@ _log = logging.getLogger(__name__)
 Series = tuple[np.ndarray, np.ndarray, np.ndarray]  # law.g(0), the sum over X, their roundings
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Renewal(Method):
     """Bounds from sojourns rounded to multiples of `step`, by default refined to the tolerance."""
 
@@ -57,7 +57,7 @@ class Renewal(Method):
         if step is not None and not (isinstance(step, numbers.Real) and 0 < float(step) < math.inf):
             raise SolverError(f"step is {step!r}; it must be a positive, finite time")
 
-    def solve(self, problem: Problem) -> Solution:
+    def _solve(self, problem: Problem) -> Solution:
         if self.step is None:
             lower, upper, step = _refined(problem)
         else:

@@ -21,7 +21,7 @@ from ftsolve.split.partition import Partition, chosen_partition
 from ftsolve.split.transformed import solve_comb
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SplitRegenerative(Method):
     """For stiff chains in which the fast states lead to the slow ones through one state only.
 
@@ -33,7 +33,7 @@ class SplitRegenerative(Method):
     regenerative_state: int | None = None
     slow_states: Sequence[int] | np.ndarray | None = None
 
-    def solve(self, problem: Problem) -> Solution:
+    def _solve(self, problem: Problem) -> Solution:
         partition = chosen_partition(problem, self.regenerative_state, self.slow_states)
         return solve_split(problem, partition, WORK_LIMIT)
 

@@ -20,13 +20,13 @@ from ftsolve.rounding import UNIT, allowance, widen
 from ftsolve.solution import Solution
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Squaring(Method):
     """Any chain of up to a few thousand states, in time logarithmic in rate x time."""
 
     name: ClassVar[str] = "squaring"
 
-    def solve(self, problem: Problem) -> Solution:
+    def _solve(self, problem: Problem) -> Solution:
         plan = _plan(problem)
         if not plan.squaring_cost <= WORK_LIMIT:
             raise NotApplicable(
@@ -42,7 +42,7 @@ class Squaring(Method):
         return problem.solution(self.name, lower, upper, squarings=plan.levels)
 
     @staticmethod
-    def cost(problem: Problem) -> float:
+    def _cost(problem: Problem) -> float:
         """The expected work, in multiplications."""
         return _plan(problem).squaring_cost
 

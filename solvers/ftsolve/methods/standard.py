@@ -27,14 +27,14 @@ from ftsolve.solution import Solution
 MOST_STEPS = 1e9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Standard(Method):
     """Any chain, in about rate x time steps."""
 
     name: ClassVar[str] = "standard"
 
-    def solve(self, problem: Problem) -> Solution:
-        if not self.cost(problem) <= WORK_LIMIT:
+    def _solve(self, problem: Problem) -> Solution:
+        if not self._cost(problem) <= WORK_LIMIT:
             raise NotApplicable(
                 f"standard needs about {_mean(problem):.3g} steps on {problem.chain.size:,} "
                 "states, which is over the limit on work; use auto"
@@ -42,7 +42,7 @@ class Standard(Method):
         return randomize(problem, settle=False)
 
     @staticmethod
-    def cost(problem: Problem) -> float:
+    def _cost(problem: Problem) -> float:
         """The expected work, in multiplications."""
         steps = last_step(_mean(problem), 16)
         return steps * step_cost(problem) + 3e5 if steps <= MOST_STEPS else math.inf

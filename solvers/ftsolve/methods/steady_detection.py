@@ -27,7 +27,7 @@ class SteadyDetection(LimitedMethod):
 
     name: ClassVar[str] = "steady-detection"
 
-    def solve(self, problem: Problem) -> Solution:
+    def _solve(self, problem: Problem) -> Solution:
         chain = problem.chain
         live = np.flatnonzero(reachable(chain.rates, chain.initial > 0))
         classes = Classes(chain.rates)
@@ -39,7 +39,7 @@ class SteadyDetection(LimitedMethod):
                 f"and {chain.name(others[0])} lie in different ones; use quasi-stationary or auto"
             )
         detector = _Extremes(problem, live)
-        limit = self.step_limit(detector.sweep.step_work)
+        limit = self._step_limit(detector.sweep.step_work)
         return solve_by_detection(self.name, problem, detector, limit)
 
 

@@ -30,7 +30,7 @@ class TrBdf2(ImplicitMethod):
     name: ClassVar[str] = "tr-bdf2"
     order: ClassVar[int] = 2
 
-    def step(
+    def _step(
         self, resolvent: Resolvent, law: np.ndarray, size: float, controlled: bool
     ) -> tuple[np.ndarray, np.ndarray, float]:
         shift = 1 / (_D * size)
