@@ -107,10 +107,12 @@ def generate(
         raise InputError(f"{system.name} is already a bounding model. Start from the description.")
     asked, spaces = request.measures[0], Spaces(system, request.symmetry)
     others = [] if asked.absorbing else [measure_named("failures", ())]
+    budget = budget_of(request)
+    spaces.find_symmetries(budget)
     space = spaces.for_measures([asked, *others])
     if request.max_faults is not None or isinstance(system, WrittenChain):
         faults = np.inf if request.max_faults is None else request.max_faults
-        return Model(system.name, asked, cut_at(space, faults, budget_of(request)), long_run)
+        return Model(system.name, asked, cut_at(space, faults, budget), long_run)
     times = (np.inf,) if long_run or not request.times else request.times
     # Unreliability tends to 1, which any N_F would show.
     guide = measure_named("mttf", ()) if asked.absorbing and not request.times else asked

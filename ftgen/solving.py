@@ -95,6 +95,7 @@ def outcomes(
     groups = [group for group in groups if group]
     finite = tuple(time for time in request.times if time < math.inf)
     whole = budget_of(request)
+    spaces.find_symmetries(whole)
     for done, measures in enumerate(groups):
         queries = [Query(m, finite) for m in measures if finite and m.kind != "mttf"]
         queries += [

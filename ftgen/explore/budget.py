@@ -69,9 +69,12 @@ class Budget:
         if states > FEW_STATES:
             self.check_time()
 
+    def is_late(self, ahead: float = 0.0) -> bool:
+        return self.elapsed() + ahead > self._deadline
+
     def check_time(self, ahead: float = 0.0) -> None:
         """Refuse work that is expected to take `ahead` seconds, if that passes the limit."""
-        if self.elapsed() + ahead > self._deadline:
+        if self.is_late(ahead):
             raise Exhausted(
                 f"the work does not fit the time limit of {self.seconds:g} s (--time-limit)"
             )

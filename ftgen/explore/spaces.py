@@ -6,6 +6,7 @@ from ftgen.compile.measures import Measure
 from ftgen.compile.rates import Rates
 from ftgen.compile.system import Architecture, System, WrittenChain
 from ftgen.errors import InputError
+from ftgen.explore.budget import Budget
 from ftgen.explore.space import ArchitectureSpace
 from ftgen.explore.successors import Successors, SuccessorSpace
 from ftgen.explore.truncation import Space
@@ -32,6 +33,17 @@ class Spaces:
         self._reduction, self._searched = None, {}
         return False
 
+    def find_symmetries(self, budget: Budget | None = None) -> None:
+        """Unless they are known. With a budget, the search may take half of its time."""
+        if self._reduction is None and isinstance(self.system, Architecture):
+            self._reduction = Reduction(
+                self.system,
+                self.symmetry,
+                keep_causes=self.keep_causes,
+                budget=budget.share(2) if budget else None,
+            )
+            self._rates = self._reduction.rates
+
     def for_measures(self, measures: Iterable[Measure], max_faults: float | None = None) -> Space:
         """The space for measures that all stop at the first failure, or that all do not.
 
@@ -45,9 +57,8 @@ class Spaces:
             return SuccessorSpace(system, absorbing=absorbing)
         if not isinstance(system, Architecture):
             raise InputError("a model with clocks has no bounding chains. Solve or simulate it.")
-        if self._reduction is None or self._rates is None:
-            self._reduction = Reduction(system, self.symmetry, keep_causes=self.keep_causes)
-            self._rates = self._reduction.rates
+        self.find_symmetries()
+        assert self._reduction is not None and self._rates is not None
         count_failures = any(measure.reward == "failure_frequency" for measure in measures)
         count_failures |= (absorbing, True) in self._searched
         known = self._searched.get((absorbing, count_failures))

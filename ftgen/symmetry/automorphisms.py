@@ -8,18 +8,21 @@ symmetry, which costs only size, but every permutation returned has been checked
 
 import numpy as np
 
+from ftgen.explore.budget import Budget
 from ftgen.explore.states import Integers
 from ftgen.symmetry.picture import Picture
 from ftsolve.jit import kernel
 
-#: The search stops after looking at this many edges, with the symmetries found so far.
+#: The search stops after looking at this many edges, or when its budget of time is spent, with the
+#: symmetries found so far.
 MOST_WORK = 4_000_000_000
 #: The most refinements spent on one vertex, for each level below it.
 PATIENCE = 8
 
 
 class Automorphisms:
-    def __init__(self, picture: Picture) -> None:
+    def __init__(self, picture: Picture, budget: Budget | None = None) -> None:
+        self._budget = budget
         self._colours, self._edges = picture.colours, picture.edges
         self._size, self._cells = len(picture.colours), len(picture.cells)
         self._keys = self._edge_keys(np.arange(self._size))
@@ -118,6 +121,8 @@ class Automorphisms:
             colours[vertex] ^= 0x5851F42D4C957F2D
         rounds = _refine(self._edges, colours)
         self._work += rounds * (len(self._edges) + 2 * self._size) + 20_000
+        if self._budget and self._budget.is_late():
+            self._work, self._tries = MOST_WORK, 0
         return colours
 
 

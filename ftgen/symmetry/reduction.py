@@ -8,6 +8,7 @@ from ftgen.compile.graph import Graph
 from ftgen.compile.rates import Rates
 from ftgen.compile.system import Architecture, Component
 from ftgen.errors import InputError
+from ftgen.explore.budget import Budget
 from ftgen.explore.states import Integers, Layout, States
 from ftgen.symmetry.automorphisms import Automorphisms
 from ftgen.symmetry.canonical import Canonical, random_elements
@@ -22,7 +23,14 @@ class Reduction:
     flow keeps the name of its cause. The events of one `for_each` share a name.
     """
 
-    def __init__(self, system: Architecture, symmetry: str, *, keep_causes: bool = False) -> None:
+    def __init__(
+        self,
+        system: Architecture,
+        symmetry: str,
+        *,
+        keep_causes: bool = False,
+        budget: Budget | None = None,
+    ) -> None:
         self.rates = Rates(system)
         colours: list[Hashable] = [
             (term.cause, term.value, keep_causes and term.label.partition("[")[0])
@@ -44,7 +52,7 @@ class Reduction:
             cells = [cell for cell in picture.cells if cell[0] < system.size]
         self.layout = Layout(system, cells)
         if symmetry != "none":
-            self.group = self._find_group(picture, symmetry)
+            self.group = self._find_group(picture, symmetry, budget)
         if self.group:
             self.canonical = Canonical(np.array(self.group))
 
@@ -67,12 +75,12 @@ class Reduction:
             return True
         return all(Structure(system, rates, values).symmetries(self._images))
 
-    def _find_group(self, picture: Picture, symmetry: str) -> list[Integers]:
+    def _find_group(self, picture: Picture, symmetry: str, budget: Budget | None) -> list[Integers]:
         layout = self.layout
         cells = len(layout.cells)
         if len(set(picture.colours[:cells].tolist())) == cells:
             return []
-        search = Automorphisms(picture)
+        search = Automorphisms(picture, budget)
         if symmetry == "full":
             generators = search.generators()
         else:

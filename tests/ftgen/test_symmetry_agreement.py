@@ -1,10 +1,13 @@
 """Descriptions too large for brute force give the same values under every symmetry."""
 
+import itertools
 import math
 
 import pytest
 
 import ftgen
+from ftgen.explore.budget import Budget
+from ftgen.symmetry import reduction
 from support.descriptions import FLAWS, random_description
 
 pytestmark = pytest.mark.filterwarnings("ignore::ftgen.ResultWarning")
@@ -39,3 +42,19 @@ def test_untruncated(seed, flaw):
 @pytest.mark.parametrize("seed", range(2))
 def test_truncated(seed, flaw):
     check_same_values(random_description(seed, fault_sets=2**18, flaw=flaw), 3)
+
+
+def test_a_search_that_runs_out_of_time_costs_only_size(monkeypatch):
+    system, search = ftgen.load("asen-max", n=3), reduction.Automorphisms
+    (expected,) = ftgen.solve(system, times=1e3, max_faults=2, symmetry="none")
+    sizes = []
+    for refinements in (0, 8, 10**6):
+        budget, calls = Budget(None, None, searching=False), itertools.count()
+        budget.is_late = lambda calls=calls, most=refinements: next(calls) >= most
+        monkeypatch.setattr(reduction, "Automorphisms", lambda p, _, b=budget: search(p, b))
+        (result,) = ftgen.solve(system, times=1e3, max_faults=2)
+        assert (result.lower, result.upper) == pytest.approx(
+            (expected.lower, expected.upper), rel=1e-6, abs=0
+        )
+        sizes.append(result.states)
+    assert sizes[0] > sizes[1] > sizes[2]
