@@ -72,7 +72,7 @@ class Resolvent:
         if self._backward is not None:
             most_work = np.inf
         room = int(min(_MOST_ENTRIES, most_work, size * size)) + size
-        self._tables: tuple[np.ndarray, ...] = (
+        self._tables = (
             np.zeros(2 * size + 1, np.int64),
             np.empty(room, np.int32),
             np.empty(room, complex),
@@ -81,8 +81,8 @@ class Resolvent:
         leaks = np.full(size, shift, complex)
         if self._backward is not None:
             leaks += self._backward.sum(axis=1)
-        rows = rates.indptr.astype(np.int64), rates.indices.astype(np.int64), rates.data
-        work = _factor(*rows, leaks, *self._tables, most_work)
+        starts, targets = rates.indptr.astype(np.int64), rates.indices.astype(np.int64)
+        work = _factor(starts, targets, rates.data, leaks, *self._tables, most_work)
         self._shift, self.work = shift, self.work + min(work, most_work)
         if work == np.inf:
             self._eliminated = sparse.triu(self._rates, format="csr")

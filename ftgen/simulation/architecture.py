@@ -30,6 +30,9 @@ _TABLE_COST = 4000.0
 
 
 class ArchitectureProcess(MarkovProcess):
+    _table: Jumps | None
+    _sources: Indices  # of each state in the table, by its number; -1 if not there
+
     def __init__(self, system: Architecture) -> None:
         super().__init__()
         reduction = Reduction(system, "full")
@@ -50,7 +53,7 @@ class ArchitectureProcess(MarkovProcess):
     def initial(self) -> tuple[States, Array]:
         states, probabilities, _ = self._dynamics.start()
         rows, lines = np.unique(self._rows(states), return_inverse=True)
-        return rows[:, None], np.bincount(lines.ravel(), probabilities)
+        return rows[:, None], np.bincount(lines.ravel(), probabilities).astype(float)
 
     def regeneration(self) -> States:
         system, rates = self._system, self._rates
@@ -93,8 +96,8 @@ class ArchitectureProcess(MarkovProcess):
 
     def _forget(self) -> None:
         self._numbering = Numbering()
-        self._table: Jumps | None = None
-        self._sources = np.zeros(0, np.int64)  # in the table, by number; -1 if not there
+        self._table = None
+        self._sources = np.zeros(0, np.int64)
         self.work = 0.0
 
     def _rows(self, states: stored.States) -> States:
@@ -133,7 +136,7 @@ class ArchitectureProcess(MarkovProcess):
         kept = kept[np.argsort(moves.sources[kept], kind="stable")]
 
         def rate_of(chosen: Mask | bool) -> Array:
-            return np.bincount(moves.sources, rates * chosen, states.size) * 1.0
+            return np.bincount(moves.sources, rates * chosen, states.size).astype(float)
 
         rewards = {
             **dict(zip(self._system.rewards, own, strict=True)),

@@ -104,7 +104,7 @@ class ClockProcess(Process):
         elapsed, odds, over = np.empty(count), np.empty(count), np.empty(count, bool)
         for state in map(int, np.flatnonzero(np.bincount(numbers))):
             rows = np.flatnonzero(numbers == state)
-            part = self._step_from(state, Paths(*(field[rows] for field in paths)), scores, random)
+            part = self._step_from(state, paths.take(rows), scores, random)
             states[rows], elapsed[rows], over[rows], odds[rows], earned[rows] = part
         return Step(states, self.levels(states), elapsed, over, odds, earned, expected=False)
 

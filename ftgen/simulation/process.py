@@ -47,6 +47,9 @@ class Paths(NamedTuple):
     active: Mask
     biased: Mask
 
+    def take(self, rows: NDArray[np.intp]) -> "Paths":
+        return Paths(self.states[rows], self.remaining[rows], self.active[rows], self.biased[rows])
+
 
 class Step(NamedTuple):
     """One jump of each trajectory, or where `over`, its last stay: to the horizon, or for ever.

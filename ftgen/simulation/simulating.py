@@ -197,10 +197,10 @@ def _outcome(
 
 
 def _at_start(process: Process, measure: Measure) -> float:
+    if measure.kind == "total":
+        return 0.0
     states, probabilities = process.initial()
-    return (
-        0.0 if measure.kind == "total" else probabilities @ process.reward(measure.reward, states)
-    )
+    return float(probabilities @ process.reward(measure.reward, states))
 
 
 def _exactly(values: Sequence[float]) -> Outcome:

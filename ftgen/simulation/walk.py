@@ -62,6 +62,27 @@ class _Walkers:
     round_level: Array
     round_time: Array
 
+    @classmethod
+    def setting_out(cls, states: States, levels: Array) -> "_Walkers":
+        """A true path from each state, at time 0."""
+        count = len(states)
+        time, round_time = np.zeros((2, count))
+        weight, odds = np.ones((2, count))
+        twin, heir, active = np.zeros((3, count), bool)
+        return cls(
+            np.arange(count),
+            states,
+            levels,
+            time,
+            weight,
+            twin,
+            heir,
+            active,
+            odds,
+            levels.copy(),
+            round_time,
+        )
+
     def take(self, rows: np.ndarray) -> "_Walkers":
         return _Walkers(*(getattr(self, field.name)[rows] for field in fields(self)))
 
@@ -80,11 +101,7 @@ def walk(
 ) -> Walk:
     """Run from each state to the horizon, a return to `home`, or if `absorbing`, a down state."""
     count, levels = len(states), process.levels(states)
-    numbers, flags = np.zeros((4, count)), np.zeros((3, count), bool)
-    time, weight, odds, round_time = numbers + np.array([[0], [1], [1], [0]])
-    walkers = _Walkers(
-        np.arange(count), states, levels, time, weight, *flags, odds, levels.copy(), round_time
-    )
+    walkers = _Walkers.setting_out(states, levels)
     walkers = _regrouped(walkers, ~(absorbing & (levels >= DOWN)), np.full(count, bias))
     totals, last, work = np.zeros((count, len(scores))), states.copy(), 0.0
     for jump in range(most_jumps):
