@@ -10,6 +10,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -61,24 +62,20 @@ def _compile_module(namespace: dict[str, Any]) -> None:
     njit = _njit()
     for name, value in list(namespace.items()):
         if isinstance(value, _Kernel) and value.function.__globals__ is namespace:
-            try:
-                value.compiled = njit(value.function, cache=True, **value.options)
-            except RuntimeError:  # no cache folder is writable
-                value.compiled = njit(value.function, **value.options)
-            namespace[name] = value.compiled
+            value.compiled = namespace[name] = njit(value.function, **value.options)
 
 
 @functools.cache
 def _njit() -> Callable[..., Any]:
     import numba
-    from numba.core import event
+    from numba.core import caching, event
+
+    notice = "compiling kernels; they are cached, so later runs start at once"
 
     class Notice(event.Listener):
         def on_start(self, _: object) -> None:
             if not _compiling and not _compiled:
-                logging.getLogger("ftsolve.jit").info(
-                    "compiling kernels; they are cached, so later runs start at once"
-                )
+                logging.getLogger("ftsolve.jit").info(notice)
             _compiling.append(time.monotonic())
 
         def on_end(self, _: object) -> None:
@@ -86,5 +83,41 @@ def _njit() -> Callable[..., Any]:
             if not _compiling:
                 _compiled.append(time.monotonic() - start)
 
+    class Cache(caching.FunctionCache):
+        """A damaged entry or a full disk costs a compilation, where numba's own cache raises."""
+
+        def _index_key(self, *arguments: Any) -> Any:
+            """Imported numbers are compiled in too, and an upgrade may change them alone."""
+            names = self._py_func.__globals__.items()
+            numbers = tuple(item for item in names if isinstance(item[1], int | float))
+            return (*super()._index_key(*arguments), numbers)
+
+        def load_overload(self, types: Any, context: Any) -> Any:
+            with suppress(Exception):
+                found = super().load_overload(types, context)
+                # Two first runs at once can give one file's name to two signatures.
+                if found is None or found.signature.args == tuple(types):
+                    return found
+            return self.forget()
+
+        def save_overload(self, types: Any, compiled: Any) -> None:
+            try:
+                super().save_overload(types, compiled)
+            except Exception:
+                self.forget()
+
+        def forget(self) -> None:
+            with suppress(OSError):
+                self.flush()
+
+    def njit(function: Callable[..., Any], **options: Any) -> Any:
+        nonlocal notice
+        compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+        try:
+            compiled._cache = Cache(function)
+        except RuntimeError:
+            notice = "compiling kernels; to keep them, set NUMBA_CACHE_DIR to a writable folder"
+        return compiled
+
     event.register("numba:compile", Notice())
-    return functools.partial(numba.njit, nogil=True, error_model="numpy")
+    return njit
