@@ -1,6 +1,10 @@
 """Libraries that only some features need."""
 
 import importlib
+import os
+import shlex
+import subprocess
+import sys
 from types import ModuleType
 
 
@@ -14,7 +18,8 @@ def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise MissingExtra(
-            f"{purpose} needs {library} (ftgen's extra '{extra}'): python -m pip install {library}",
-            name=library,
-        ) from error
+        # This very interpreter: the `python` on the path may belong to another environment.
+        quote = subprocess.list2cmdline if os.name == "nt" else shlex.join
+        command = quote([sys.executable, "-m", "pip", "install", library])
+        message = f"{purpose} needs {library} (ftgen's extra '{extra}'): {command}"
+        raise MissingExtra(message, name=library) from error
