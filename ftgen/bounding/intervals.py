@@ -113,7 +113,7 @@ def _xor(a: Interval, b: Interval) -> Interval:
 
 
 _RULES: dict[str, Callable[..., Interval]] = {
-    **{op: _rising(op) for op in ("add", "min", "max", "exp", "expm1", "and", "or")},
+    **{op: _rising(op) for op in ("add", "rounded", "min", "max", "exp", "expm1", "and", "or")},
     **{op: _rising(op, 0.0) for op in ("log", "sqrt")},
     "neg": lambda a: (-a[1], -a[0]),
     "mul": _multiply,

@@ -19,6 +19,9 @@ from ftgen.errors import InputError
 
 Value = Any
 
+#: Words that stand for true and false where nothing else can be meant.
+ANSWERS = {"yes": True, "on": True, "no": False, "off": False}
+
 _FOLDED = ("add", "mul", "min", "max")
 
 
@@ -132,7 +135,7 @@ class Arithmetic:
         return Varying(node) if value is None or value != value else tidy(value)
 
     def build(self, op: str, *amounts: Number | Varying) -> Number | Varying:
-        nodes = [self.node(amount) for amount in amounts]
+        nodes = [self._ties.operand(op, self.node(amount)) for amount in amounts]
         self.charge(8 + sum(3 + self._width(op, node) for node in nodes))
         return self.from_node(self._ties.apply(op, *nodes))
 
@@ -251,6 +254,9 @@ class Arithmetic:
             pairs = zip(left, right, strict=True)
             return self.logical("and", [self.compare("==", a, b) for a, b in pairs])
         for value, other in ((left, right), (right, left)):
+            answer = isinstance(other, str) and other.casefold() in ANSWERS
+            if isinstance(value, bool) and answer:
+                raise InputError(f"{kind_of(other)} is neither true nor false. Write one of those.")
             if isinstance(value, Varying | Members):
                 raise InputError(f"{kind_of(value)} is compared with {kind_of(other)}. Check both.")
         return bool(left == right)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from ftgen import limits
 from ftgen.compile import values
-from ftgen.compile.arithmetic import Quantity, Value, Varying, amount_of, known, pure
+from ftgen.compile.arithmetic import ANSWERS, Quantity, Value, Varying, amount_of, known, pure
 from ftgen.compile.evaluation import Evaluator
 from ftgen.compile.exact import shown
 from ftgen.compile.functions import selection_of
@@ -22,7 +22,6 @@ from ftgen.errors import InputError, Location, suggestion
 
 T = TypeVar("T")
 
-_ANSWERS = {"yes": True, "on": True, "no": False, "off": False}
 _HYPHENATED = re.compile(r"[^\W\d]\w*(-\w+)+")
 
 
@@ -81,7 +80,7 @@ class Binder(Evaluator):
 
     def _answered(self, written: Any) -> Any:
         if isinstance(written, str) and written not in self.names:
-            return _ANSWERS.get(written.casefold(), written)
+            return ANSWERS.get(written.casefold(), written)
         return written
 
     def selection(self, written: Any, place: Place, convert: Callable[[Members], T]) -> T:
@@ -182,8 +181,8 @@ class Binder(Evaluator):
         except InputError:
             return value
         if isinstance(value, str) and not isinstance(replaced, str | tuple):
-            if isinstance(replaced, bool) and value.casefold() in _ANSWERS:
-                return _ANSWERS[value.casefold()]
+            if isinstance(replaced, bool) and value.casefold() in ANSWERS:
+                return ANSWERS[value.casefold()]
             raise place.error(f"{quoted(value)} is a word, but {name} is a number. Give a number.")
         bare = not isinstance(value, Quantity | str | tuple | bool)
         if bare and isinstance(replaced, Quantity) and replaced.power != 0:

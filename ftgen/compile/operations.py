@@ -50,6 +50,12 @@ def _xor(a: Values, b: Values) -> Values:
     return np.where(whole, left ^ right, np.nan)
 
 
+def _rounded(a: Values, denominator: Values) -> Values:
+    """The nearest multiple of 1 / denominator, where doubles are finer than that."""
+    multiple = a * denominator
+    return np.where(abs(multiple) < 2.0**52, np.rint(multiple) / denominator, a)
+
+
 def _and(*terms: Values) -> Values:
     return np.where(_fold(np.fmin)(*terms) == 0, 0.0, _fold(np.minimum)(*terms))
 
@@ -60,6 +66,7 @@ def _or(*terms: Values) -> Values:
 
 OPERATIONS: dict[str, Callable[..., Values]] = {
     "add": _add,
+    "rounded": _rounded,
     "neg": np.negative,
     "mul": lambda *terms: _fold(np.multiply)(*_in_order(terms)),
     "div": _dividing(np.divide),

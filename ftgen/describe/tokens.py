@@ -40,6 +40,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _FLAT_POWER = re.compile(rf"(?:^|[{_TIMES}]|\d ?\*) ?10[-{_MINUS}]\d+|(?<![\w.])10[{_MINUS}]\d+")
+_FORTRAN_POWER = re.compile(r"(?<![\w.])[\d.]++[dD][-+]\d++(?! ?[\w.])")
 _FLAT_UNIT = re.compile(rf"(?<![^\W\d])[\d%] ?([A-Za-z]{{1,7}})\^?[-{_MINUS}]1\s*$")
 _FOREIGN = {
     "^": "Write ** for a power (10**-5, or 1e-5), or xor(a, b) for exclusive or.",
@@ -81,6 +82,11 @@ def _refuse_flattened(text: str) -> None:
         raise InputError(
             f"{quoted(found[0])} looks like a power of ten whose exponent is no longer raised. "
             "Write it as in 1.2e-5, or put spaces around the minus sign to subtract."
+        )
+    if found := _FORTRAN_POWER.search(text):
+        raise InputError(
+            f"{quoted(found[0])} looks like a power of ten, but d means days. Write it with e, as "
+            "in 1.2e5, or put spaces around the sign."
         )
     if (found := _FLAT_UNIT.search(text)) and unit_spelled(found[1]):
         raise InputError(

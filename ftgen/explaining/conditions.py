@@ -13,6 +13,7 @@ from ftgen.compile.system import Architecture
 from ftgen.explaining.naming import Names, listing, stem
 
 _DEEPEST = 6  # levels of series and parallel; what lies below is one block
+_JOINT = "a joint condition"
 _RISES, _FALLS = 1, 2  # bits: what one more fault may do to a value
 
 
@@ -52,7 +53,11 @@ class Conditions:
         self._part = functools.cache(self._new_part)
 
     def diagram(self) -> Part:
-        return self._part(self._system.up.node, True, 0)
+        """An `up` that does not fall into parts is one block, with its text."""
+        whole = self._part(self._system.up.node, True, 0)
+        if whole.demand != _JOINT:
+            return whole
+        return whole._replace(demand=" ".join(str(self._system.origin.description.up).split()))
 
     def proves_coherence(self) -> bool:
         """Whether the form of `up` shows that no fault brings the system up."""
@@ -96,7 +101,7 @@ class Conditions:
         elif (op == "mul" and constants.count(None) == 1) or (op == "div" and constants[1]):
             if np.prod([value for value in constants if value is not None]) < 0:
                 own = list(map(_opposite, own))
-        elif op not in ("add", "min", "max", "and", "or"):
+        elif op not in ("add", "rounded", "min", "max", "and", "or"):
             return _RISES | _FALLS
         return functools.reduce(int.__or__, own)
 
@@ -118,7 +123,7 @@ class Conditions:
             return parts[0] if len(parts) == 1 else Part(kind, number, wanted, parts)
         leaves = [self._nodes[x] for x in self._system.graph.needed_by([number])]
         members = tuple(sorted({member for leaf in leaves for member in _members(leaf)}))
-        return Part("block", number, wanted, (), self._names.union(members), "a condition", members)
+        return Part("block", number, wanted, (), self._names.union(members), _JOINT, members)
 
     def _block(self, number: int, wanted: bool) -> Part:
         leaf, values = self._profiles[number]

@@ -159,6 +159,8 @@ MISTAKES = {
     "__import__('os')": "no function '__import__'",
     "t.__class__": "has no mode",
     "lambda: 1": "not allowed",
+    "'yes' == true": "neither true nor false",
+    "1.0D+05": "Write it with e",
 }
 
 
