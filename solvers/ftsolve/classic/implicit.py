@@ -36,8 +36,8 @@ _log = logging.getLogger(__name__)
 class ImplicitMethod(LimitedMethod):
     """A one-step rule of some order. `max_steps` counts the steps of all passes."""
 
-    order: ClassVar[int]
-    default_steps: ClassVar[int] = 50_000
+    _order: ClassVar[int]
+    _default_steps: ClassVar[int] = 50_000
 
     explicit_start: bool = True
 
@@ -160,7 +160,7 @@ class _Integration:
                 law, total = later, total + earned
                 now = end if taken == end - now else now + taken
                 self._mesh[-1].append(taken)
-                if taken == size and error * 2 ** (self.method.order + 2) <= _LOCAL_ERROR:
+                if taken == size and error * 2 ** (self.method._order + 2) <= _LOCAL_ERROR:
                     size = min(2 * size, longest)
             values.append(self._value(law, total, end))
         return np.array(values)

@@ -31,7 +31,7 @@ class Outcome:
 class CycleMethod(LimitedMethod):
     """A method that records the cycles through a state, and solves the record."""
 
-    default_steps: ClassVar[int] = 2_000_000
+    _default_steps: ClassVar[int] = 2_000_000
 
     regenerative_state: int | None = None
 

@@ -14,10 +14,10 @@ from ftsolve.randomization import WORK_LIMIT
 class LimitedMethod(Method):
     """A method that takes at most `max_steps` steps.
 
-    Without that option it keeps to the limit on work, and to `default_steps` on a small chain.
+    Without that option it keeps to the limit on work, and to `_default_steps` on a small chain.
     """
 
-    default_steps: ClassVar[int] = 10_000_000
+    _default_steps: ClassVar[int] = 10_000_000
 
     max_steps: int | float | None = None  # a float, so that 1e6 will do
 
@@ -34,7 +34,7 @@ class LimitedMethod(Method):
     def _step_limit(self, step_work: float) -> int:
         """The steps allowed, where each takes so many multiplications."""
         if self.max_steps is None:
-            return max(1, int(min(self.default_steps, WORK_LIMIT / step_work)))
+            return max(1, int(min(self._default_steps, WORK_LIMIT / step_work)))
         return int(self.max_steps)
 
 

@@ -28,7 +28,7 @@ class Irk3(ImplicitMethod):
     """An estimate for any chain, in fewer steps than `tr-bdf2`."""
 
     name: ClassVar[str] = "irk3"
-    order: ClassVar[int] = 3
+    _order: ClassVar[int] = 3
 
     def _step(
         self, resolvent: Resolvent, law: np.ndarray, size: float, controlled: bool

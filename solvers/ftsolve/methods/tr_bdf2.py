@@ -28,7 +28,7 @@ class TrBdf2(ImplicitMethod):
     """An estimate for any chain, in steps that grow with time. Best at tolerances above 1e-7."""
 
     name: ClassVar[str] = "tr-bdf2"
-    order: ClassVar[int] = 2
+    _order: ClassVar[int] = 2
 
     def _step(
         self, resolvent: Resolvent, law: np.ndarray, size: float, controlled: bool
