@@ -91,6 +91,8 @@ def generate(
     The sink `truncated` absorbs, which gives bounds at every finite time. With `long_run` it leads
     back instead, and the chains bound only this measure's long-run value, or `mttf`.
     """
+    if not isinstance(measure, str | None):
+        raise InputError("generate takes the name of one measure. Call it once for each.")
     request = make_request(
         system,
         measure,

@@ -77,8 +77,8 @@ def make_request(
         relative,
         absolute,
         symmetry,
-        _limit(memory_limit, "memory_limit"),
-        _limit(time_limit, "time_limit"),
+        _limit(memory_limit, "memory_limit", "bytes, as in 4e9"),
+        _limit(time_limit, "time_limit", "seconds, as in 30"),
     )
 
 
@@ -143,7 +143,9 @@ def _tolerance(value: float | None, label: str, default: float) -> float:
     return number
 
 
-def _limit(value: float | None, label: str) -> float | None:
+def _limit(value: float | None, label: str, unit: str) -> float | None:
+    if isinstance(value, str):
+        raise InputError(f"{value!r} is text. Give a number of {unit}.", Location(label))
     number = None if value is None else parse_number(value, label)
     if number is not None and not number > 0:
         raise InputError(f"{number:g} is out of range. Give more than 0.", Location(label))

@@ -34,7 +34,7 @@ def machine_memory() -> float:
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         with contextlib.suppress(OSError, ValueError):
-            total = min(total, int(Path("/sys/fs/cgroup", name).read_text()))
+            total = min(total, int(Path("/sys/fs/cgroup", name).read_bytes()))
     return total
 
 

@@ -1,11 +1,8 @@
 """Write both bounding models of a generated model."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,11 +16,9 @@ from ftgen.formats.explicit_writer import prism_files, storm_files
 from ftgen.formats.npz import write_npz
 from ftgen.formats.purpose import Purpose
 from ftgen.formats.stored import INITIAL_LAW, StoredChain
+from ftgen.generating import Model
 from ftgen.present.files import PathLike, atomic_writes
 from ftgen.present.text import counted, printable
-
-if TYPE_CHECKING:
-    from ftgen.generating import Model
 
 SIDES = ("lower", "upper")
 
@@ -37,6 +32,8 @@ def export(model: Model, directory: PathLike, *, format: str) -> list[Path]:
     `format` is `prism`, `storm`, `drn`, `npz` or `dot`. Files of the same names are replaced, and
     only once all are complete.
     """
+    if not isinstance(model, Model):
+        raise InputError("export takes a model. Pass what ftgen.generate returns.")
     if format not in FORMATS:
         raise InputError(f"there is no format {format!r}. {suggestion(str(format), FORMATS)}")
     folder = Path(directory)

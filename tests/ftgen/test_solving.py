@@ -50,6 +50,7 @@ def wearing_parts(count=14):
         ({"symmetry": "Full"}, "Did you mean 'full'"),
         ({"memory_limit": 0}, "more than 0"),
         ({"time_limit": -1}, "more than 0"),
+        ({"memory_limit": "4GB"}, "a number of bytes"),
         ({"system": "asen-max"}, "ftgen.load"),
     ],
 )
@@ -229,3 +230,11 @@ def test_the_chain_does_not_depend_on_the_number_of_threads(monkeypatch):
     for model in models[1:]:
         assert (model.rates != models[0].rates).nnz == 0
         assert np.array_equal(model.rewards, models[0].rewards)
+
+
+def test_a_model_is_for_one_measure_and_only_a_model_is_exported(tmp_path):
+    system = ftgen.load("pair-and-spare")
+    with pytest.raises(ftgen.InputError, match="one measure"):
+        ftgen.generate(system, ["unreliability", "unavailability"])
+    with pytest.raises(ftgen.InputError, match=r"ftgen\.generate"):
+        ftgen.export(system, tmp_path, format="drn")
