@@ -59,12 +59,12 @@ class ImplicitMethod(LimitedMethod):
             values, steps = passes[-1], run.mesh_steps * 2 ** (len(passes) - 1)
             change = np.abs(values - passes[-2])
             if len(passes) > 2:
-                change = np.maximum(change, np.abs(passes[-2] - passes[-3]) / 2**self.order)
+                change = np.maximum(change, np.abs(passes[-2] - passes[-3]) / 2**self._order)
             noise = (steps + run.explicit_steps + 16) * run.resolvent.accuracy * np.abs(values)
             goal = np.maximum(problem.allowed_width(values) / 2 - noise, noise) + UNDERFLOW
             left = run.limit - run.steps
             # A value that would need far more steps than are left does not hold up the others.
-            needed = steps * change ** (1 / self.order) / goal ** (1 / self.order)
+            needed = steps * change ** (1 / self._order) / goal ** (1 / self._order)
             unfinished = len(passes) < 3 or ((change > goal) & (needed < 8 * run.limit)).any()
             if not unfinished or 2 * steps > left:
                 break
