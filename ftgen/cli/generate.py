@@ -41,7 +41,9 @@ def generate(
             f"To write files, give both --format {'|'.join(FORMATS)} and -o DIR."
         )
     model = ftgen.generate(system, **request)
-    files = [] if output is None else list(map(str, ftgen.export(model, output, format=format)))
+    files = []
+    if output is not None and format is not None:
+        files = list(map(str, ftgen.export(model, output, format=format)))
     if as_json:
         fields = ("measure", "long_run", "max_faults", "states", "transitions")
         facts = {name: getattr(model, name) for name in fields}

@@ -1,5 +1,6 @@
 """`ftgen solve`."""
 
+import warnings
 from typing import Any
 
 import click
@@ -24,20 +25,27 @@ def solve(system: Any, as_json: bool, plot: str | None, **request: Any) -> None:
     FILE is a YAML description, or a chain in a .tra, .drn or .npz file. NAME is an entry of
     'ftgen list'. Flags override the description's 'analysis'.
     """
-    results = ftgen.solve(system, **request)
+    if plot is None:
+        _print(ftgen.solve(system, **request), as_json)
+        return
+    from ftgen.bounding.request import make_request
+    from ftgen.explore.spaces import Spaces
+    from ftgen.plots.sampling import filled_in
+    from ftgen.solving import answer
+
+    method = request.pop("method")
+    asked = make_request(system, **request)
+    spaces = Spaces(system, asked.symmetry)  # the curves use the states that the table found
+    results = answer(spaces, asked, method)
+    _print(results, as_json)
+    for message in results.warnings:
+        warnings.warn(message, ftgen.ResultWarning, stacklevel=1)
+    ftgen.plot(filled_in(spaces, asked, results), file=plot)
+    complain(f"Wrote {plot}")
+
+
+def _print(results: Results, as_json: bool) -> None:
     if as_json:
         emit_json(results.to_dict())
     else:
         emit(results_table(results, with_warnings=False).text())
-    if plot is not None:
-        _plot(system, results, request, plot)
-
-
-def _plot(system: Any, results: Results, asked: dict[str, Any], file: str) -> None:
-    from ftgen.bounding.request import make_request
-    from ftgen.explore.spaces import Spaces
-    from ftgen.plots.sampling import filled_in
-
-    request = make_request(system, **{key: asked[key] for key in asked if key != "method"})
-    ftgen.plot(filled_in(Spaces(system, request.symmetry), request, results), file=file)
-    complain(f"Wrote {file}")

@@ -187,6 +187,12 @@ def _elasticities(found: Explanation, result: Result) -> Body:
             "These are estimates by finite differences, not guaranteed. "
             "Rates are per hour, times in hours."
         )
+    faults = [each for each in found.elasticities if each.kind == "failure_rate"]
+    if len({each.elasticity > 0 for each in faults if abs(each.elasticity) > each.error}) > 1:
+        yield (
+            "Failure rates act in opposite directions here. A fault can help, for instance where "
+            "it calls a deferred repair sooner."
+        )
     if found.fixed_parameters:
         yield (
             "Words, counts, thresholds and zeros have no elasticity: "

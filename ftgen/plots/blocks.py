@@ -1,7 +1,7 @@
 """`up` as a reliability block diagram. Lengths are in inches, and y runs downward."""
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
@@ -10,10 +10,10 @@ from matplotlib.patches import FancyBboxPatch
 from ftgen.compile.system import Architecture
 from ftgen.explaining.conditions import Conditions, Part, form_of
 from ftgen.explaining.naming import Names, stem
-from ftgen.plots.canvas import COLOURS, FAINT, FAULT, INK, as_text
+from ftgen.plots.canvas import COLOURS, FAINT, FAULT, INK, as_label, as_text, legend
 
 _GAP, _DOT, _LETTER = 0.22, 0.13, 0.072
-_MOST_DOTS = 600
+_MOST_DOTS, _MOST_ROWS, _MOST_COLUMNS = 600, 25, 50
 _MOST_ALIKE, _MOST_PARTS = 4, 8
 
 
@@ -51,13 +51,15 @@ class BlockDiagram:
             width / 2, height - _GAP / 2, as_text(note, 120), ha="center", size=8, color="#5b646d"
         )
         ax.set(xlim=(0, width), ylim=(height, 0))
+        legend(ax, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5)
 
     def _measure(self, part: Part) -> _Box:
         if part.kind == "block":
             self._room -= 1
-            letters = max(len(as_text(part.subject, 36)), len(part.demand))
-            columns, rows = _grid(len(part.members))
-            return _Box(max(letters * _LETTER, columns * _DOT) + 0.2, 0.5 + rows * _DOT, part)
+            letters = max(len(as_text(part.subject, 36)), 0.9 * len(as_text(part.demand)))
+            rows = self._rows(part.members)
+            width = max(letters * _LETTER, max(map(len, rows), default=0) * _DOT)
+            return _Box(width + 0.2, 0.5 + len(rows) * _DOT, part)
         boxes, skipped = list[_Box](), 0
         for _, group in itertools.groupby(part.parts, lambda each: form_of(each, self._system)):
             alike = list(group)
@@ -106,25 +108,33 @@ class BlockDiagram:
             ax.text(centre, middle, box.left_out, ha="center", va="center", size=8)
             return
         ax.text(centre, top + 0.19, as_text(box.part.subject, 36), ha="center")
-        ax.text(centre, top + 0.36, box.part.demand, ha="center", size=8, color="#5b646d")
-        columns, rows = _grid(len(box.part.members))
-        members = box.part.members if rows else ()
-        xs = [centre + (i % columns - (columns - 1) / 2) * _DOT for i in range(len(members))]
-        ys = [top + 0.5 + i // columns * _DOT for i in range(len(members))]
+        ax.text(centre, top + 0.36, as_text(box.part.demand), ha="center", size=8, color="#5b646d")
+        rows = self._rows(box.part.members)
+        members, columns = [m for row in rows for m in row], max(map(len, rows), default=0)
+        xs = [centre + (i - (columns - 1) / 2) * _DOT for row in rows for i in range(len(row))]
+        ys = [top + 0.5 + number * _DOT for number, row in enumerate(rows) for _ in row]
         fills, rims = list(map(self._colour, members)), [1.2 * (m in self._failed) for m in members]
         ax.scatter(xs, ys, 42, fills, edgecolors=INK, linewidths=rims, zorder=3)
+        kinds = dict.fromkeys(stem(self._system.node_names[member]) for member in members)
+        for kind in kinds if len(kinds) > 1 else ():
+            if as_label(kind) not in ax.get_legend_handles_labels()[1]:
+                ax.plot([], [], "o", color=self._colours.get(kind, FAINT), label=as_label(kind))
+
+    def _rows(self, members: Sequence[int]) -> list[list[int]]:
+        """The dots of a block: in the rows that their indices make, if those fit."""
+        if len(members) > _MOST_DOTS:
+            return []
+        names = self._system.node_names
+        by_index = itertools.groupby(members, lambda member: names[member].rpartition("[")[0])
+        rows = [list(row) for _, row in by_index]
+        if 1 < len(rows) <= _MOST_ROWS and max(map(len, rows)) <= _MOST_COLUMNS:
+            return rows
+        columns = 10 if len(members) <= 40 else 20 if len(members) <= 240 else _MOST_COLUMNS
+        return [list(members[i : i + columns]) for i in range(0, len(members), columns)]
 
     def _colour(self, member: int) -> str:
         kind = stem(self._system.node_names[member])
         return FAULT if member in self._failed else self._colours.get(kind, FAINT)
-
-
-def _grid(members: int) -> tuple[int, int]:
-    """The columns and rows of a block's dots."""
-    if not 0 < members <= _MOST_DOTS:
-        return 1, 0
-    columns = min(members, 10 if members <= 40 else 20 if members <= 240 else 50)
-    return columns, -(-members // columns)
 
 
 def _members(part: Part) -> set[int]:

@@ -43,12 +43,18 @@ def band(
             ax.plot(x, np.where(np.isnan(other), end, np.nan), marker, color=line.get_color())
 
 
-def choose_scales(ax: Axes, xs: Iterable[float], results: Iterable[Result]) -> None:
-    """Logarithmic where positive values span orders of magnitude."""
-    if _spans(xs, 50):
+def choose_scales(
+    ax: Axes, xs: Iterable[float], results: Iterable[Result], *, limited: bool = False
+) -> None:
+    """Logarithmic where positive values span orders of magnitude.
+
+    The height is so sooner beside a logarithmic x, where steady growth would look explosive, and
+    where values are `limited`, so that it shows on which side of the limit the small ones lie.
+    """
+    if logarithmic := _spans(xs, 50):
         ax.set_xscale("log")
     ends = [end for r in results for end in (r.upper, r.lower or r.upper) if math.isfinite(end)]
-    if _spans(ends, 200):
+    if _spans(ends, 20 if logarithmic or limited else 200):
         ax.set_yscale("log")
     else:
         ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 6), useMathText=True)

@@ -1,5 +1,6 @@
 """The state diagram of a small chain. Lengths are in inches."""
 
+import itertools
 import textwrap
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -21,6 +22,7 @@ from ftgen.present.text import printable
 MOST_STATES = 40
 _MOST_RATES_SHOWN = 70
 _IN_A_ROW = 7  # a chain of more layers is folded
+_IN_A_RING = 6
 _BOWS = [0, 0.25, -0.25, 0.5, -0.5, 0.7, -0.7, 1.0, -1.0]
 _GAPS = np.array([1.2, 0.9])
 _ROUNDED = "round,pad=0,rounding_size=0.12"
@@ -43,7 +45,9 @@ class StateDiagram:
         self._diagram = diagram = _read(subject)
         self._labels = [_wrapped(name) for name in diagram.names]
         self._halves = np.array([_half_size(label, 0.12) for label in self._labels])
-        self._points = _grid(diagram) * (2 * self._halves.max(axis=0) + _GAPS)
+        rates = [4 * _half_size(text, 0.03) for text in diagram.arrows.values()]
+        gaps = np.max([_GAPS, *rates], axis=0)
+        self._points = _grid(diagram) * (2 * self._halves.max(axis=0) + gaps)
         self._low = (self._points - self._halves).min(axis=0) - _MARGINS
         self._high = (self._points + self._halves).max(axis=0) + _MARGINS
         spare = max(6.0 - (self._high - self._low)[0], 0) / 2
@@ -171,7 +175,10 @@ def _wrapped(name: str) -> str:
 
 
 def _grid(diagram: _Diagram) -> np.ndarray:
-    """A column for each distance from the start. Sinks that many states lead to go below."""
+    """A column for each distance from the start. Sinks that many states lead to go below.
+
+    A few states whose arrows would run along a column stand in a ring instead.
+    """
     graph = nx.DiGraph(list(diagram.arrows))
     graph.add_nodes_from(range(len(diagram.names)))
     sinks = [s for s in graph if set(graph[s]) <= {s} and graph.in_degree[s] > 3]
@@ -179,6 +186,8 @@ def _grid(diagram: _Diagram) -> np.ndarray:
     first = [state for state in [int(np.argmax(diagram.initial))] if state in graph]
     columns = list(layers_from(graph, first))
     tallest = max(map(len, columns), default=1)
+    if len(diagram.names) <= _IN_A_RING and any(graph.subgraph(own).size() > 1 for own in columns):
+        return _ring(diagram)
     row_length = _IN_A_ROW if tallest <= 2 else len(columns)
     points = np.zeros((len(diagram.names), 2))
     for number, column in enumerate(columns):
@@ -190,3 +199,15 @@ def _grid(diagram: _Diagram) -> np.ndarray:
     for rank, state in enumerate(sinks):
         points[state] = width / 2 + rank - (len(sinks) - 1) / 2, bottom - 1.2
     return points
+
+
+def _ring(diagram: _Diagram) -> np.ndarray:
+    """In the order that makes the arrows shortest."""
+    count = len(diagram.names)
+    turns = min(
+        (np.array([0, *order]) / count for order in itertools.permutations(range(1, count))),
+        key=lambda at: round(
+            sum(abs(np.sin(np.pi * (at[a] - at[b]))) for a, b in diagram.arrows), 6
+        ),
+    )
+    return np.column_stack([-np.cos(2 * np.pi * turns), 1.6 * np.sin(2 * np.pi * turns)])

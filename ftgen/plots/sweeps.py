@@ -5,11 +5,14 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ftgen.plots.canvas import FAULT, INK, as_text, legend, panels
+from ftgen.plots.canvas import COLOURS, FAULT, INK, as_text, legend, panels
 from ftgen.plots.curves import band, choose_scales, name_panel
 from ftgen.present.files import PathLike
 from ftgen.present.results import Result
@@ -38,6 +41,9 @@ def plot_sweep(sweep: Sweep, file: PathLike | None, ax: Axes | None) -> Figure:
     with panels(len(groups), title=sweep.name, file=file, ax=ax) as (figure, axes):
         for axis, ((measure, _), times) in zip(axes, groups.items(), strict=True):
             _paint(axis, sweep, name, places, measure, times)
+        room = max(map(_legend_below, axes)) * math.ceil(len(axes) / 2)
+        if ax is None:
+            figure.set_figheight(figure.get_figheight() + room)
     return figure
 
 
@@ -75,23 +81,45 @@ def _paint(
         for place, result in own(point):
             when = [_when(result.time, sweep.time_unit)] * (len(times) > 1)
             curves[", ".join(others + when)].append((place, result))
-    for label, curve in curves.items():
+    named = np.linspace(0, len(curves) - 1, _MOST_LABELS).round()
+    for number, (label, curve) in enumerate(curves.items()):
         xs, along = zip(*curve, strict=True)
-        band(ax, xs, along, label=label if len(curves) <= _MOST_LABELS else "")
+        band(
+            ax,
+            xs,
+            along,
+            label=label if number in named else "",
+            colour=_colour(number, len(curves)),
+        )
     if sweep.best is not None:
         best = own(sweep.best)
         marks = [place for place, _ in best], [result.upper for _, result in best]
         ax.plot(*marks, "o", color=INK, fillstyle="none", markersize=9, label="best")
-    for limit in sweep._limits:
-        if limit.measure == measure and limit.time in (None, *times):
-            ax.axhline(limit.value, color=FAULT, linestyle=":", label=as_text(limit.text, 50))
+    limits = [x for x in sweep._limits if x.measure == measure and x.time in (None, *times)]
+    for limit in limits:
+        ax.axhline(limit.value, color=FAULT, linestyle=":", label=as_text(limit.text, 50))
     results = [result for curve in curves.values() for _, result in curve]
-    choose_scales(ax, places.values(), results)
+    choose_scales(ax, places.values(), results, limited=bool(limits))
     name_panel(ax, results)
     if len(times) == 1:
         ax.set_ylabel(f"{ax.get_ylabel()} {_when(times[0], sweep.time_unit)}")
     _name_axis(ax, sweep, name, places)
-    legend(ax, fontsize=8)
+
+
+def _legend_below(ax: Axes) -> float:
+    """Returns the inches that it takes."""
+    labels = ax.get_legend_handles_labels()[1]
+    columns = min(max(72 // (max(map(len, labels), default=1) + 6), 1), 4)
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4}
+    legend(ax, ncols=columns, fontsize=8, **place)
+    return 0.18 * math.ceil(len(labels) / columns)
+
+
+def _colour(number: int, count: int) -> str:
+    """More curves than there are distinct colours go from dark to light."""
+    if count <= len(COLOURS):
+        return COLOURS[number]
+    return to_hex(colormaps["viridis"](0.9 * number / (count - 1)))
 
 
 def _when(time: float | None, unit: str) -> str:

@@ -116,7 +116,7 @@ def _digits(statistics: Mapping[str, Any]) -> int:
 
 _NOTES = {
     True: "Guaranteed: the exact value lies between lower and upper.",
-    False: "An estimate is not guaranteed: lower and upper show its likely error.",
+    False: "An estimate is not guaranteed: the exact value may lie outside its interval.",
 }
 
 

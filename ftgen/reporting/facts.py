@@ -19,7 +19,7 @@ _GUARANTEE = (
     "ends are widened for rounding and printed outward. It says nothing of how well the model and "
     "its rates fit the real system."
 )
-_ESTIMATE = "An estimate comes with its likely error, which nothing proves."
+_ESTIMATE = "An estimate is not guaranteed: nothing proves that its interval holds the exact value."
 
 
 def inputs(system: System) -> Iterator[str]:

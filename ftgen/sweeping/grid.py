@@ -30,7 +30,7 @@ class Setting(NamedTuple):
 
     written: Any
     label: str
-    value: Any  # the label, where it is no number
+    value: Any  # the label, where it is neither a number nor quoted text
 
 
 Grid = dict[str, list[Setting]]
@@ -76,7 +76,7 @@ def _setting(given: Any) -> Setting:
     label, value = _label(given), _value_of(given)
     if isinstance(value, Quantity | Fraction):
         value = float(known(amount_of(value)))
-    return Setting(given, label, value if isinstance(value, int | float) else label)
+    return Setting(given, label, value if isinstance(value, int | float | str) else label)
 
 
 def _label(given: Any) -> str:
@@ -148,7 +148,7 @@ def _range(text: str) -> list[str]:
     if match[3] is None:
         if not all(type(value) is int for value in values):
             raise InputError(f"{quoted(text)} does not say how many values. {_RANGE_FORMS}")
-        POINTS.check(abs(high - low) + 1)
+        POINTS.check(abs(int(high) - int(low)) + 1)
         step = 1 if low <= high else -1
         return list(map(str, range(int(low), int(high) + step, step)))
     count = int(match[3])

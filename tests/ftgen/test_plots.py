@@ -44,7 +44,7 @@ def test_a_curve_is_the_band_between_the_bounds():
         [[r.time, r.lower] for r in ordered],
     ]
     heights = ax.collections[0].get_paths()[0].vertices[:, 1]
-    assert (heights.min(), heights.max()) == (ordered[-1].lower, ordered[0].upper)
+    assert set(heights) == {end for r in results for end in (r.lower, r.upper)}
     assert (ax.get_xscale(), ax.get_title("right")) == ("log", "guaranteed bounds")
 
 
@@ -101,6 +101,14 @@ def test_blocks_show_the_conditions_of_up():
     found = labels(ftgen.draw(ftgen.load("disk-array", sets=40), failed="disk[7][1]"))
     expected = {"processor[1]", "memory[0]", "disk[7]", "at least 3 of 4 working", "38 more alike"}
     assert expected <= set(found)
+
+
+def test_an_up_without_parts_shows_its_text_and_its_members_by_index():
+    figure = ftgen.draw(ftgen.load("erasure-store", racks=5, stripes=7))
+    assert "worst_stripe <= parity" in labels(figure)
+    _, counts = np.unique(dots(figure)[0].get_offsets()[:, 1], return_counts=True)
+    assert counts.tolist() == [7] * 5 + [5]
+    assert [text.get_text() for text in figure.axes[0].get_legend().texts] == ["drive", "rack"]
 
 
 def test_a_state_diagram_has_an_arrow_for_each_transition():
