@@ -16,6 +16,7 @@ from support.manual import FENCE, Output, run_examples
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+STRUCTURE = ROOT / "docs" / "structure.md"
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
@@ -70,6 +71,13 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_leads_to_every_page():
     assert set(PAGES[1:]) - {file for file, _ in links(PAGES[0])} == set()
+
+
+def test_the_page_on_the_code_names_real_paths_and_every_folder():
+    named = {ROOT / path for path in re.findall(r"`([\w.]+/[\w./]*)`", prose(STRUCTURE))}
+    packages = [*ROOT.glob("ftgen/*/__init__.py"), *ROOT.glob("solvers/ftsolve/*/__init__.py")]
+    assert [path for path in named if not path.exists()] == []
+    assert {file.parent for file in packages} - named == set()
 
 
 def renew(page):
