@@ -170,6 +170,10 @@ def _shortfall(query: Query, outcome: Outcome, request: Request, system: System)
         return f"{subject}, for the rounding of doubles. Raise --tolerance to {floor:g} or more."
     if found.solved and request.max_faults is not None and found.max_faults is not None:
         return ""  # each model met the tolerance, which is what a given N_F asks
+    if found.statistics.get("cut_short"):
+        return f"{subject}: {found.method} ran out of steps. Give a larger --option max_steps."
+    if found.method.startswith("bounding-"):
+        return f"{subject}. To narrow it, use --method {found.method} with a larger --option D."
     return (
         f"{subject}: {found.method} could not do better. Raise --tolerance, give an "
         "--absolute-tolerance for a value near 0, or try another --method."

@@ -2,8 +2,9 @@
 
 import math
 import re
+import typing
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ftgen.errors import InputError, Location
@@ -80,8 +81,6 @@ def method_with_options(name: str, texts: Iterable[str]) -> Any:
     options = assignments(texts, "--option")
     if not options:
         return name
-    import typing
-
     import ftsolve
 
     types = typing.get_type_hints(type(ftsolve.method_named(name)))
@@ -93,16 +92,11 @@ def method_with_options(name: str, texts: Iterable[str]) -> Any:
 
 
 def _typed(name: str, text: str, annotation: Any) -> Any:
-    import json
-
     import pydantic
 
     value: Any = text.replace("\u2212", "-")
-    if value.startswith("["):
-        try:
-            value = json.loads(value)
-        except (ValueError, RecursionError):
-            value = text
+    if any(typing.get_origin(choice) is Sequence for choice in typing.get_args(annotation)):
+        annotation, value = list[int], re.findall(r"[^\s,\[\]]+", value)
     try:
         return pydantic.TypeAdapter(annotation).validate_python(value)
     except pydantic.ValidationError as error:

@@ -16,9 +16,7 @@ is squared in time quadratic in its size.
 """
 
 import functools
-import logging
 import math
-import time
 from dataclasses import dataclass, replace
 from decimal import Context, Decimal, localcontext
 
@@ -30,6 +28,7 @@ from ftsolve.errors import NotApplicable
 from ftsolve.poisson import StepWeights, last_step, mixed
 from ftsolve.problem import Problem
 from ftsolve.products import Sweep
+from ftsolve.progress import Progress
 from ftsolve.randomization import step_roundings
 from ftsolve.rounding import UNDERFLOW, UNIT, allowance, widen
 
@@ -40,8 +39,6 @@ _FIRST_LEVEL = 8
 _CUT_ERROR = 7.0 ** (_TERMS + 1) / math.factorial(_TERMS + 1)  # for each interval, while N < 2^16
 _LATE_CUT_ERROR = 2.3 ** (_TERMS + 1) / math.factorial(_TERMS + 1)  # from then on
 _ALWAYS_PRECISE = 24  # states up to which double-double costs nothing to speak of
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -193,7 +190,7 @@ def _square(
     columns[:, kept] = _first_columns(matrix, rate * h, kept).transpose(0, 2, 1)
     descent_error = (len(derived) + 1) * product_error(int(np.diff(matrix.starts).max()))
     error = 4 * _TERMS * product_error(size)
-    top, logged = counts[-1].bit_length() - 1, time.monotonic()
+    top, progress = counts[-1].bit_length() - 1, Progress()
     for level in range(top + 1):
         if len(derived):
             matrix.descend(columns, derived)
@@ -207,9 +204,7 @@ def _square(
             precise = top - level > plan.plain_levels
             columns[:, kept] = _product(columns[:, kept], columns, precise)
             error = 2 * error + (product_error(size) if precise else (size + 2) * UNIT)
-        if time.monotonic() > logged + 1:
-            logged = time.monotonic()
-            _log.info("squaring %d of %d on %s states", level, top, f"{size:,}")
+        progress.report("squaring %s of %s on %s states", level, top, size)
     cut = np.array([n * (_CUT_ERROR if n < 2**16 else _LATE_CUT_ERROR) for n in counts])
     return vectors @ start, roundings + cut / UNIT
 

@@ -4,8 +4,6 @@ A matrix whose entries lie on a few diagonals, as those of queues and grids do, 
 diagonal at a time, which the processor does several entries at once.
 """
 
-import logging
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -16,14 +14,13 @@ import numpy as np
 from scipy import sparse
 
 from ftsolve.jit import cores, kernel
+from ftsolve.progress import Progress
 
 _THREAD_WORK = 200_000  # multiplications in a step from which another thread pays
 _CALL_WORK = 1e8  # multiplications between two returns to Python
 _LONG_RUN = 500  # steps, and states, from which it pays to look for diagonals
 _DIAGONAL_SPEED = 4
 _BLOCK = 1024  # entries of a vector that stay in the nearest cache
-
-_log = logging.getLogger(__name__)
 
 
 def run_on_cores(job: Callable[[int, int], None], starts: np.ndarray, work: float) -> None:
@@ -60,7 +57,7 @@ class Sweep:
         self._probes = csr_tables(sparse.csr_array(probes))
         entries = len(self._matrix[2]) + len(self._probes[2]) + len(self.vectors)
         self.step_work = entries * (1 + self.vectors.shape[1]) / 2 + 20
-        self._logged = time.monotonic()
+        self._progress = Progress()
 
     def advance(self, steps: int) -> np.ndarray:
         """Take `steps` steps; the result has shape (steps, p, k)."""
@@ -80,9 +77,7 @@ class Sweep:
                 if len(part) % 2:
                     self.vectors, self._spare = self._spare, self.vectors
             self.steps += len(part)
-            if time.monotonic() > self._logged + 1:
-                self._logged = time.monotonic()
-                _log.info("step %s on %s states", f"{self.steps:,}", f"{len(self.vectors):,}")
+            self._progress.report("step %s on %s states", self.steps, len(self.vectors))
         return seen
 
     def _advance_in_threads(self, seen: np.ndarray, threads: int) -> None:

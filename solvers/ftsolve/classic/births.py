@@ -11,6 +11,7 @@ from scipy import sparse
 from ftsolve.chain import Chain
 from ftsolve.poisson import StepWeights, last_step
 from ftsolve.products import Sweep
+from ftsolve.progress import Progress
 from ftsolve.randomization import MARGIN
 
 _BATCH = 1 << 20  # entries of the process's law that are held at once
@@ -67,11 +68,12 @@ def _late_weights(entering: np.ndarray, poisson: StepWeights, cutoff: float) -> 
     flat = int((terms != terms[0]).argmax())
     late = np.zeros(len(terms))
     late[:flat] = terms[0] * np.cumsum(entering[:flat])[::-1]
-    entering = np.trim_zeros(entering, "b")
+    entering, progress = np.trim_zeros(entering, "b"), Progress()
     for start in range(flat, len(terms) if entering.size else 0, _PIECE):
         stop = min(start + _PIECE, len(terms))
         part = np.convolve(terms[start:stop][::-1], entering[:stop])[:stop]
         late[stop - len(part) : stop] += part[::-1]
+        progress.report("adaptive: Poisson term %s of %s", stop - flat, len(terms) - flat)
     return late
 
 

@@ -9,8 +9,6 @@ with every step halved until the rewards agree. With a rule of order q, the last
 before it promised more.
 """
 
-import logging
-import time
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
@@ -22,14 +20,13 @@ from ftsolve.classic.step_limit import LimitedMethod, check_flag
 from ftsolve.errors import NotApplicable
 from ftsolve.poisson import StepWeights
 from ftsolve.problem import Problem
+from ftsolve.progress import Progress
 from ftsolve.randomization import randomized
 from ftsolve.rounding import UNDERFLOW
 from ftsolve.solution import Solution
 
 _EXPLICIT_SPAN = 16.0  # rate x time
 _LOCAL_ERROR = 1e-5  # in the first pass; halving its steps meets a tighter tolerance
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,7 +98,7 @@ class _Integration:
         if method.explicit_start:
             self._start_explicitly(min(float(problem.times[0]), _EXPLICIT_SPAN / self._rate))
         self._mesh: list[list[float]] = []
-        self._logged = time.monotonic()
+        self._progress = Progress()
 
     @property
     def limit(self) -> int:
@@ -129,9 +126,7 @@ class _Integration:
         self, law: np.ndarray, size: float, controlled: bool
     ) -> tuple[np.ndarray, np.ndarray, float]:
         self.steps += 1
-        if time.monotonic() > self._logged + 1:
-            self._logged = time.monotonic()
-            _log.info("step %s on %s states", f"{self.steps:,}", f"{len(law):,}")
+        self._progress.report("step %s on %s states", self.steps, len(law))
         law, mean, error = self.method._step(self.resolvent, law, size, controlled)
         return law, size * (mean @ self.problem.rewards), error
 

@@ -8,8 +8,6 @@ The roundings of those dot products are allowed for in the coefficients. Here a 
 three in a slow phase, one in the absorbed total and one in the weighted sum.
 """
 
-import logging
-import time
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -22,12 +20,11 @@ from ftsolve.jit import regrouping_kernel
 from ftsolve.poisson import StepWeights, last_step
 from ftsolve.problem import Problem
 from ftsolve.products import distinct_columns
+from ftsolve.progress import Progress
 from ftsolve.rounding import UNDERFLOW, allowance, widen
 
 _STEP_ROUNDINGS = 5
 _CALL_WORK = 1e8
-
-_log = logging.getLogger(__name__)
 
 
 class Line(NamedTuple):
@@ -94,7 +91,7 @@ class Lines:
         weights, count = [StepWeights(mean, kind) for mean in means], len(self.start_absorbed)
         total, absorbed = np.zeros((len(means), count)), self.start_absorbed
         batch = 1 + int(_CALL_WORK / stepping_cost(*self.lines[0].terms.shape) / count)
-        steps, logged = weights[-1].last + 1, time.monotonic()
+        steps, progress = weights[-1].last + 1, Progress()
         for start in range(0, steps, batch):
             flows = np.zeros((min(batch, steps - start), 1 + 2 * count))
             for other in others:
@@ -103,9 +100,7 @@ class Lines:
             so_far = np.cumsum(np.vstack([absorbed, flows[:, 1 + count :]]), axis=0)
             absorbed, seen = so_far[-1], so_far[:-1] + flows[:, 1 : 1 + count]
             total += [w.mix(start, seen) for w in weights]
-            if time.monotonic() > logged + 1:
-                logged = time.monotonic()
-                _log.info("step %s of %s on the comb", f"{start:,}", f"{steps:,}")
+            progress.report("step %s of %s on the comb", start, steps)
         roundings = [[(w.last + 1) * _STEP_ROUNDINGS + w.roundings] for w in weights]
         lower, upper = widen(total, total, allowance(roundings))
         lost = (

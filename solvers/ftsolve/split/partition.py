@@ -63,7 +63,7 @@ def chosen_partition(problem: Problem, regenerative_state: Any, slow_states: Any
             raise NotApplicable(
                 f"the regenerative state {chain.name(state)} is absorbing or is never reached"
             )
-        slow = slow if slow is not None and slow[state] else None
+        slow = slow if state == chain.regenerative_state else None
     if slow_states is not None:
         slow = state_mask(slow_states, chain.size, "slow_states")
     return _search(problem, state) if slow is None else _checked(chain, slow, state)

@@ -1,0 +1,19 @@
+"""Reports on long work, to the logger `ftsolve`."""
+
+import logging
+import time
+
+_log = logging.getLogger(__name__)
+
+
+class Progress:
+    """Passes on at most one report a second, and none in the first."""
+
+    def __init__(self) -> None:
+        self._last = time.monotonic()
+
+    def report(self, template: str, *counts: int) -> None:
+        """Fill each `%s` of the template with a count."""
+        if time.monotonic() > self._last + 1:
+            self._last = time.monotonic()
+            _log.info(template, *(f"{count:,}" for count in counts))
