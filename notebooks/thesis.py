@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+from lesson import QUICK, Pair, Table
 from matplotlib.axes import Axes
 
 import ftsolve
-from lesson import QUICK, Pair, Table
 
 Row = Mapping[str, Any]
 
