@@ -75,9 +75,31 @@ class Rows:
             starts = self.starts[base : base + batch + 1]
             run_on_cores(job, starts - starts[0], work)
 
-    def descend(self, vectors: np.ndarray, derived: np.ndarray) -> None:
+
+class DelayLine:
+    """A square matrix whose column j + 1 is the unit vector j, for each j in `derived`.
+
+    Its product with a vector is a shift, plus a multiple of each other column. Those are held
+    densely from their first entry to their last, so the processor adds several entries at once.
+    No position may be stored twice in `matrix`.
+    """
+
+    def __init__(self, matrix: Rows, derived: np.ndarray) -> None:
+        size = len(matrix.starts) - 1
+        self._derived, self._shifted = derived, np.zeros(size)
+        self._shifted[derived] = 1.0
+        other = self._shifted[matrix.columns.astype(np.int64) - 1] == 0
+        rows = np.repeat(np.arange(size), np.diff(matrix.starts))[other]
+        columns, places = np.unique(matrix.columns[other], return_inverse=True)
+        self._entries = np.zeros((2, len(columns), size))
+        self._entries[:, places, rows] = matrix.values[:, other]
+        filled = self._entries[0] != 0
+        ends = [filled.argmax(axis=1), size - filled[:, ::-1].argmax(axis=1)]
+        self._spans = np.column_stack([columns, *ends]).astype(np.int64)
+
+    def descend(self, vectors: np.ndarray) -> None:
         """For each j in `derived` in turn, set vector j to this matrix times vector j + 1."""
-        _descend(self.starts, self.columns, self.values, vectors, derived)
+        _descend(self._shifted, self._spans, self._entries, vectors, self._derived)
 
 
 def complement(matrix: sparse.csr_array, scale: float) -> np.ndarray:
@@ -108,6 +130,14 @@ def _add_term(
 
 
 @kernel
+def _normalise(total: np.ndarray, rest: np.ndarray) -> None:
+    for j in range(len(total)):
+        high = total[j] + rest[j]
+        rest[j] -= high - total[j]
+        total[j] = high
+
+
+@kernel
 def _add_product(
     starts: np.ndarray,
     columns: np.ndarray,
@@ -124,28 +154,27 @@ def _add_product(
             b, b_low = right[0, columns[entry]], right[1, columns[entry]]
             for j in range(len(total)):
                 total[j], rest[j] = _add_term(total[j], rest[j], a, a_low, b[j], b_low[j])
-        for j in range(len(total)):
-            high = total[j] + rest[j]
-            rest[j] -= high - total[j]
-            total[j] = high
+        _normalise(total, rest)
 
 
 @kernel
 def _descend(
-    starts: np.ndarray,
-    columns: np.ndarray,
-    values: np.ndarray,
+    shifted: np.ndarray,
+    spans: np.ndarray,
+    entries: np.ndarray,
     vectors: np.ndarray,
     derived: np.ndarray,
 ) -> None:
     for target in derived:
-        b, b_low = vectors[0, target + 1], vectors[1, target + 1]
-        for row in range(len(b)):
-            total = rest = 0.0
-            for entry in range(starts[row], starts[row + 1]):
-                j = columns[entry]
-                if b[j] != 0.0:
-                    a, a_low = values[0, entry], values[1, entry]
-                    total, rest = _add_term(total, rest, a, a_low, b[j], b_low[j])
-            high = total + rest
-            vectors[0, target, row], vectors[1, target, row] = high, rest - (high - total)
+        high, low = vectors[0, target + 1], vectors[1, target + 1]
+        total, rest = vectors[0, target], vectors[1, target]
+        for row in range(len(total) - 1):
+            total[row], rest[row] = shifted[row] * high[row + 1], shifted[row] * low[row + 1]
+        total[-1] = rest[-1] = 0.0
+        for index in range(len(spans)):
+            b, b_low = high[spans[index, 0]], low[spans[index, 0]]
+            if b != 0.0:
+                a, a_low = entries[0, index], entries[1, index]
+                for i in range(np.uint64(spans[index, 1]), np.uint64(spans[index, 2])):
+                    total[i], rest[i] = _add_term(total[i], rest[i], a[i], a_low[i], b, b_low)
+        _normalise(total, rest)

@@ -23,7 +23,7 @@ from decimal import Context, Decimal, localcontext
 import numpy as np
 from scipy import sparse
 
-from ftsolve.double_double import Rows, product_error
+from ftsolve.double_double import DelayLine, Rows, product_error
 from ftsolve.errors import NotApplicable
 from ftsolve.poisson import StepWeights, last_step, mixed
 from ftsolve.problem import Problem
@@ -74,7 +74,7 @@ class Plan:
         kept = self.size - self.derived
         precise = max(0, self.levels - self.plain_levels)
         products = kept * self.size**2 * (0.5 * precise + 0.04 * self.levels)
-        descents = self.levels * self.size * (12 * self.derived + 10 * self.size)
+        descents = self.levels * self.size * (4 * self.derived + 10 * kept)
         return products + descents + self.entries * (_TERMS * kept + 3000) + 1e6
 
     @property
@@ -153,21 +153,21 @@ def _exponential(
 
 
 def _step(
-    matrix: Rows, means: np.ndarray, probes: np.ndarray, outputs: np.ndarray
+    matrix: Rows, means: np.ndarray, probes: np.ndarray | sparse.csr_array, outputs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Plain randomization: probes exp(mean (P - I)) outputs for each mean, and its roundings."""
     rounded = matrix.rounded()
     sweep = Sweep(rounded, outputs, probes)
     weights = [StepWeights(mean) for mean in means]
     last = max(w.last for w in weights)
-    total = np.zeros((len(means), len(probes) * outputs.shape[1]))
+    total = np.zeros((len(means), probes.shape[0] * outputs.shape[1]))
     batch = 1 + 2**20 // max(total.shape)
     while (start := sweep.steps) <= last:
         seen = sweep.advance(min(last + 1 - start, batch))
         total += mixed(weights, start, seen.reshape(len(seen), -1))
     each = step_roundings(rounded) + 1
     roundings = np.array([w.last * each + w.roundings for w in weights], dtype=float)
-    return total.reshape(len(means), len(probes), -1), roundings
+    return total.reshape(len(means), probes.shape[0], -1), roundings
 
 
 def _square(
@@ -183,17 +183,19 @@ def _square(
     size, h = plan.size, math.ldexp(2.0, -math.frexp(rate)[1])
     remainders = np.fmod(times, h * 2**_FIRST_LEVEL)
     counts = [int(t / h) for t in times - remainders]
-    vectors, roundings = _step(matrix, rate * remainders, np.eye(size), outputs)
+    identity = sparse.eye_array(size, format="csr")
+    vectors, roundings = _step(matrix, rate * remainders, identity, outputs)
     vectors = np.ascontiguousarray(vectors.transpose(0, 2, 1))
-    kept = np.setdiff1d(np.arange(size), derived)
+    kept = np.delete(np.arange(size), derived)
     columns = np.empty((2, size, size))  # the transpose of M
     columns[:, kept] = _first_columns(matrix, rate * h, kept).transpose(0, 2, 1)
+    line = DelayLine(matrix, derived) if len(derived) else None
     descent_error = (len(derived) + 1) * product_error(int(np.diff(matrix.starts).max()))
     error = 4 * _TERMS * product_error(size)
     top, progress = counts[-1].bit_length() - 1, Progress()
     for level in range(top + 1):
-        if len(derived):
-            matrix.descend(columns, derived)
+        if line:
+            line.descend(columns)
             error += descent_error
         using = [index for index, count in enumerate(counts) if count >> level & 1]
         if using:

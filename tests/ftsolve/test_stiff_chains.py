@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 from ftsolve import Chain, NotApplicable, method_named, transient
-from ftsolve.double_double import Rows, product_error
+from ftsolve.double_double import DelayLine, Rows, product_error
 from ftsolve.lumping import lumped
 from ftsolve.methods import auto
 from ftsolve.problem import Problem
@@ -144,6 +144,22 @@ def test_double_double_products_against_fractions():
     Rows.from_dense(left).add_product(right, out)
     a, b, found = (np.vectorize(Fraction)(each).sum(axis=0) for each in (left, right, out))
     assert abs(found / (a @ b) - 1).max() < product_error(9)
+
+
+def test_a_delay_line_against_fractions():
+    """Two runs of derived columns, and other columns that are full, short or empty."""
+    random, derived = np.random.default_rng(0), np.array([7, 6, 2, 1, 0])
+    matrix, vectors = 10 ** random.uniform(-6, 0, (2, 2, 11, 11))
+    matrix[0, :3, 4] = matrix[0, 6:, 4] = matrix[0, :, 9] = matrix[0, 5, 10] = 0
+    matrix[1], vectors[1] = matrix[0] * 1e-17, vectors[0] * -7e-18
+    matrix[0][:, derived + 1], matrix[1][:, derived + 1] = np.eye(11)[:, derived], 0
+    vectors[:, 8, 5] = 0
+    a, expected = (np.vectorize(Fraction)(each).sum(axis=0) for each in (matrix, vectors))
+    for index in derived:
+        expected[index] = a @ expected[index + 1]
+    DelayLine(Rows.from_dense(matrix), derived).descend(vectors)
+    found = np.vectorize(Fraction)(vectors).sum(axis=0)
+    assert (abs(found - expected) <= 3 * product_error(6) * expected).all()
 
 
 @pytest.mark.parametrize(("tolerance", "time"), [(1e-6, 1e12), (1e-10, 1e12), (1e-6, 1e6)])

@@ -59,7 +59,7 @@ class Comb:
         along = from_slow[:, slow].T.tocsr()
         along.data[slice(*along.indptr[np.searchsorted(slow, r) :][:2])] = 0.0
         starts = np.column_stack([slow == r, chain.initial[slow] * (slow != r)])
-        probes = sparse.vstack([sparse.csr_array(columns[slow].T), into_fast[:, self._entries].T])
+        probes = sparse.hstack([sparse.csr_array(columns[slow]), into_fast[:, self._entries]]).T
         self._spine_sweep = Sweep(along, starts, probes)
         self._width = columns.shape[1]
         self._spine_table = np.empty((2, 0, probes.shape[0]))
