@@ -117,7 +117,9 @@ class _Network:
             sights = [in_sight(link, table) for link in table[path[-1]]]
             usable = next((sight[0] for sight in sights if not self._broken(sight)), None)
             if usable is None:
-                return path, self._blocked("ways on are", [link for own in sights for link in own])
+                return path, self._blocked(
+                    "its next steps are", [link for own in sights for link in own]
+                )
             path.append(usable.target)
             if usable.target in path[:-1]:
                 loop = path[path.index(usable.target) : -1]

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 Body = Iterator[str | Table]
 
 _GROUPS_OF_SMALLEST, _GROUPS_OF_OTHERS, _MOST_ROWS = 16, 5, 25
+_DIGITS = 8  # of a bound in a sentence
+_LETTERS = 70  # of the states that stand for a class
 _CAUSES = {
     "uncovered": "uncovered fault",
     "event": "event",
@@ -97,8 +99,8 @@ def _when(time: float | None, unit: str, word: str = "at") -> str:
 
 
 def _between(lower: float, upper: float) -> str:
-    ends = format_interval(lower, upper)
-    return ends[0] if lower == upper else f"between {ends[0]} and {ends[1]}"
+    ends = format_interval(lower, upper, most=_DIGITS)
+    return ends[0] if ends[0] == ends[1] else f"between {ends[0]} and {ends[1]}"
 
 
 def _fault_sets(sets: findings.FaultSets) -> Body:
@@ -125,7 +127,7 @@ def _fault_sets(sets: findings.FaultSets) -> Body:
     elif sets.complete:
         yield "No set of covered faults brings the system down."
     else:
-        yield f"No set of up to {counted(sets.searched_size, 'fault')} brings the system down."
+        yield f"No set of up to {counted(sets.searched_size, 'covered fault')} brings the system down."
     if sets.example:
         yield f"A random search found one of {len(sets.example)}: {_set(sets.example)}."
     if sets.witness:
@@ -175,7 +177,8 @@ def _causes(causes: findings.Causes) -> Body:
 def _elasticities(found: Explanation, result: Result) -> Body:
     subject = f"{result.measure}{_when(result.time, found.time_unit)}"
     kind = "guaranteed" if result.guaranteed else "an estimate"
-    yield f"The measure is {subject}: {_between(result.lower, result.upper)} ({kind})."
+    unit = f" {found.time_unit}" * (result.time is None)
+    yield f"The measure is {subject}: {_between(result.lower, result.upper)}{unit} ({kind})."
     for parameters, title in ((True, "parameter"), (False, "rate")):
         own = [each for each in found.elasticities if (each.kind == "parameter") == parameters]
         rows = list(map(_elasticity_row, own))
@@ -216,7 +219,7 @@ def _elasticity_row(each: findings.Elasticity) -> tuple[str, ...]:
 def _diagnosis(found: findings.Diagnosis) -> Body:
     yield f"With {_set(found.failed)} failed, the system is {'up' if found.up else 'down'}."
     if found.unmet:
-        yield f"Not met: {listing(found.unmet, 12, '; ')}."
+        yield f"These conditions of up are not met: {listing(found.unmet, 12, '; ')}."
     if found.losses:
         lost = sum(loss.count for loss in found.losses)
         yield f"{lost:,} of {found.requests:,} requests are lost."
@@ -242,7 +245,7 @@ def _classes(chain: findings.ChainFigures, unit: str) -> Body:
         (
             "transient" if not each.closed else "closed" if len(each.states) > 1 else "absorbing",
             str(each.period or "-"),
-            listing(each.states, 8),
+            listing(each.states, max(_LETTERS // (2 + max(map(len, each.states[:9]))), 1)),
         )
         for each in sorted(chain.classes, key=lambda each: not each.closed)[:_MOST_ROWS]
     ]

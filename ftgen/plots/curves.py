@@ -99,7 +99,7 @@ def _side_by_side(ax: Axes, series: Mapping[str, Sequence[Result]], unit: str) -
         ends = [end for end in (result.lower, result.upper) if math.isfinite(end)] or [0.0]
         for end in ends:
             ax.barh(place, end, 0.35, color=colour, alpha=0.4)
-        text = " to ".join(dict.fromkeys(format_interval(result.lower, result.upper)))
+        text = " to ".join(dict.fromkeys(format_interval(result.lower, result.upper, most=8)))
         ax.annotate(text, (0.01, place - 0.24), xycoords=("axes fraction", "data"))
     ax.set_yticks(range(len(rows)), [as_text(label, 30) for label, _ in rows])
     ax.tick_params(axis="y", length=0)

@@ -44,7 +44,7 @@ def format_time(time: float | None) -> str:
     return "long run" if math.isinf(time) else f"{time:.12g}"
 
 
-def format_interval(lower: float, upper: float) -> tuple[str, str]:
+def format_interval(lower: float, upper: float, *, most: int = _MOST_DIGITS) -> tuple[str, str]:
     """Both ends rounded outward, with the digits that show two figures of the width."""
     width = upper - lower
     if not math.isfinite(width):
@@ -54,7 +54,7 @@ def format_interval(lower: float, upper: float) -> tuple[str, str]:
     else:
         magnitude = max(abs(lower), abs(upper))
         digits = Decimal(float(magnitude)).adjusted() - Decimal(float(width)).adjusted() + 2
-    digits = min(max(digits, _FEWEST_DIGITS), _MOST_DIGITS)
+    digits = min(max(digits, _FEWEST_DIGITS), most)
     return _rounded(lower, digits, ROUND_FLOOR), _rounded(upper, digits, ROUND_CEILING)
 
 
