@@ -155,6 +155,11 @@ FORMULAS = {
 }
 
 
+#: Where two faults are too few to keep a state that is down.
+FATAL = {"common-cause": 20, "light-bulbs": math.inf, "satellite": 3}
+FATAL |= {"erasure-store": 4, "fat-tree": 4}
+
+
 def storm_value(stormpy, model, formula, law):
     found = stormpy.model_checking(model, stormpy.parse_properties(formula)[0])
     return sum(law[state] * found.get_value(state) for state in np.flatnonzero(law).tolist())
@@ -168,17 +173,16 @@ def test_storm_agrees_on_each_catalogue_architecture(tmp_path, name):
         with pytest.raises(ftgen.InputError, match="clocks"):
             ftgen.generate(system)
         return
-    faults = math.inf if name in ("common-cause", "light-bulbs") else 2
+    faults = FATAL.get(name, 2)
     for measure, formula in FORMULAS.items():
         model = ftgen.generate(system, measure, max_faults=faults)
-        time = round(min(1000.0, 500 / model.upper.exit_rates.max()), 6)
+        time = round(min(1e5, 1000 / model.upper.exit_rates.max()), 6)
         (bounds,) = ftgen.solve(system, measure, times=time, max_faults=faults, tolerance=1e-9)
+        assert bounds.lower > 0
         folder = tmp_path / measure
         for format in ("storm", "drn"):
             ftgen.export(model, folder, format=format)
         for side in SIDES:
-            if not getattr(model, side).rewards.any():
-                continue  # Storm drops a reward that is 0 everywhere
             tra, lab, rew, drn = (
                 folder / (side + end) for end in (".tra", ".lab", ".unavailability.rew", ".drn")
             )
