@@ -61,6 +61,12 @@ def stiff_chains() -> None:
     seconds, _ = timed(partial(ftsolve.transient, bare, network.rewards, 1e5))
     table.row("  as a bare matrix, with no hints", seconds, "s")
 
+    merged = ftgen.generate(system, "unreliability", max_faults=4).upper
+    solve = partial(ftsolve.transient, merged, merged.rewards)
+    one, hundred = in_turn([partial(solve, 1e5), partial(solve, np.linspace(1e3, 1e5, 100))], 9)
+    table.row(f"  merged by symmetry to {merged.size:,} states", one, "s")
+    table.row("  100 time points against one", hundred / one, "times", at_most=1.5)
+
     triple = ftsolve.Chain([[0, 3e-5, 0, 0], [1, 0, 2e-5, 0], [0, 1, 0, 1e-5], [0, 0, 0, 0]])
     beside_storm(table, "three units at rate x time = 1e7", triple, np.eye(4)[3], 1e7, 100, False)
 
@@ -115,25 +121,29 @@ def rivals(solve: Solve, patience: float) -> dict[str, float]:
 
 
 def catalogue_problems() -> Iterator[tuple[str, Solve]]:
-    """Each architecture's first measure that has times, on the chain that `ftgen solve` ends on."""
+    """Each architecture's measures that have times, on the chain that `ftgen solve` ends on."""
     for name in catalogue.names():
         system = ftgen.load(name)
         if not isinstance(system, Architecture):
             continue
         request = make_request(system, None)
         times = [t for t in request.times if t < math.inf] or [1e4]
-        measure = next(measure for measure in request.measures if measure.kind != "mttf")
-        model = ftgen.generate(system, measure.name, times=times)
-        rewards = np.column_stack([np.asarray(c.rewards) for c in (model.lower, model.upper)])
-        rewards = rewards[:, :1] if model.max_faults is None else rewards
-        solve = partial(ftsolve.transient, model.upper, rewards, times, kind=measure.kind)
-        yield f"{name}, {measure.name}, {model.states:,} states", solve
+        for measure in (measure for measure in request.measures if measure.kind != "mttf"):
+            model = ftgen.generate(system, measure.name, times=times)
+            rewards = np.column_stack([np.asarray(c.rewards) for c in (model.lower, model.upper)])
+            rewards = rewards[:, :1] if model.max_faults is None else rewards
+            solve = partial(ftsolve.transient, model.upper, rewards, times, kind=measure.kind)
+            yield f"{name}, {measure.name}, {model.states:,} states", solve
 
 
 def automatic_choice() -> None:
     table = Table("auto against the best named method")
+    pair = ftsolve.Chain([[0, 0.01, 0], [1, 0, 0.01], [0, 0, 0]])
+    rivals(partial(ftsolve.transient, pair, [0, 0, 1], 1e3), math.inf)  # compiles every method
     for title, solve in catalogue_problems():
         seconds, solution = timed(solve, rounds=1)
+        if not solution.tolerance_met:
+            sys.exit(f"{title}: auto misses the tolerance\n{solution}")
         found = rivals(solve, 2 * seconds + 0.5)
         close = [name for name in found if found[name] < 10 * min(found.values())]
         ours, *theirs = in_turn([partial(solve, method=name) for name in ["auto", *close]], 9)
@@ -141,6 +151,8 @@ def automatic_choice() -> None:
         if close:
             best, name = min(zip(theirs, close, strict=True))
             table.row("  against the best", ours / best, "times", at_most=2, note=name)
+        else:
+            print("  no named method meets the tolerance in twice that time")
 
 
 PARTS = {"storm": stiff_chains, "queues": loaded_queues, "choice": automatic_choice}

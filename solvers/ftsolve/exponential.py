@@ -1,10 +1,10 @@
 """Bounds on start exp(t rate (P - I)) outputs for P >= 0, in time logarithmic in rate x t.
 
 Take h, a power of two with rate x h in [1, 2). M(h) is the Poisson sum of the powers of P up to the
-48th, and M(2h) = M(h)^2. A time is a sum of distinct 2^j h with j >= 8, and a remainder that plain
-randomization covers. Only non-negative numbers are added and multiplied, so every entry, however
-small, keeps a relative error, which a squaring doubles. The first squarings, whose errors are
-doubled most often, are therefore done in double-double arithmetic.
+48th, and M(2h) = M(h)^2. A time is a sum of distinct 2^j h and a remainder. Plain randomization
+covers that, and all of a time under 256 h. Only non-negative numbers are added and multiplied, so
+every entry, however small, keeps a relative error, which a squaring doubles. The first squarings,
+whose errors are doubled most often, are therefore done in double-double arithmetic.
 
 Cutting the sum drops the paths that take more than 48 steps in one of the N intervals h. Given n
 steps in all, where they fall does not depend on the states visited, so the share dropped is at most
@@ -35,7 +35,7 @@ from ftsolve.rounding import UNDERFLOW, UNIT, allowance, widen
 _LARGEST_SIZE = 5000
 LONGEST_RUN = 1e24  # rate x time
 _TERMS = 48
-_FIRST_LEVEL = 8
+_FEWEST_INTERVALS = 256
 _CUT_ERROR = 7.0 ** (_TERMS + 1) / math.factorial(_TERMS + 1)  # for each interval, while N < 2^16
 _LATE_CUT_ERROR = 2.3 ** (_TERMS + 1) / math.factorial(_TERMS + 1)  # from then on
 _ALWAYS_PRECISE = 24  # states up to which double-double costs nothing to speak of
@@ -58,7 +58,7 @@ class Plan:
     @property
     def is_short(self) -> bool:
         """Whether plain randomization covers all the time, with no squaring."""
-        return self.mean < 2 ** (_FIRST_LEVEL + 1)
+        return self.mean < 2 * _FEWEST_INTERVALS
 
     @property
     def plain_levels(self) -> int:
@@ -181,7 +181,7 @@ def _square(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The values, and their errors counted in roundings."""
     size, h = plan.size, math.ldexp(2.0, -math.frexp(rate)[1])
-    remainders = np.fmod(times, h * 2**_FIRST_LEVEL)
+    remainders = np.where(times < h * _FEWEST_INTERVALS, times, np.fmod(times, h))
     counts = [int(t / h) for t in times - remainders]
     identity = sparse.eye_array(size, format="csr")
     vectors, roundings = _step(matrix, rate * remainders, identity, outputs)

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ftsolve.errors import NotApplicable
+from ftsolve.jit import kernel
 
 LARGEST_MEAN = 1e10
 _LOG_CUTOFF = 706.0
@@ -29,17 +30,6 @@ def first_step(mean: float) -> int:
     return max(0, int(mean - math.sqrt(2 * _LOG_CUTOFF) * math.sqrt(mean)))
 
 
-def poisson_window(mean: float) -> tuple[int, np.ndarray]:
-    """The first count that matters, and the probabilities from it on."""
-    if not mean <= LARGEST_MEAN:
-        raise NotApplicable(f"rate x time is {mean:.3g}, too many steps for this method; use auto")
-    first, mode, last = first_step(mean), int(mean), int(last_step(mean)) + 1
-    below = np.cumprod(np.arange(mode, first, -1) / mean)[::-1]
-    above = np.cumprod(mean / np.arange(mode + 1, last + 1))
-    terms = np.concatenate([below, [1.0], above])
-    return first, terms / terms.sum()
-
-
 class StepWeights:
     """The weight of each step's reward in the value of a kind, for rate x time = `mean`.
 
@@ -47,21 +37,23 @@ class StepWeights:
     """
 
     def __init__(self, mean: float, kind: str = "instant") -> None:
-        self.first, terms = poisson_window(mean)
-        self.last = self.first + len(terms) - 1
-        self.roundings = 8 * len(terms)
-        self._flat = 0.0  # the weight of each step before `first`
-        if kind == "mean":
-            # P[N > n] / mean is the sum over m >= n of P[N = m] / (m + 1).
-            terms = _tail_sums(terms / np.arange(self.first + 1, self.last + 2))
-            self._flat = float(terms[0])
-        self._terms = np.append(terms, 0.0)
-        self._tails = _tail_sums(self._terms)
+        if not mean <= LARGEST_MEAN:
+            raise NotApplicable(
+                f"rate x time is {mean:.3g}, too many steps for this method; use auto"
+            )
+        self.first, self.last = first_step(mean), int(last_step(mean)) + 1
+        count = self.last - self.first + 1
+        self.roundings = 8 * count
+        self._terms, self._tails = np.zeros(count + 1), np.zeros(count + 1)
+        _fill(float(mean), self.first, kind == "mean", self._terms, self._tails)
+        self._flat = float(self._terms[0]) if kind == "mean" else 0.0  # each step before `first`
 
     def between(self, start: int, stop: int) -> np.ndarray:
         """The weights of steps start, ..., stop - 1."""
-        offsets = np.arange(start, stop) - self.first
-        return np.where(offsets < 0, self._flat, self._terms.take(offsets, mode="clip"))
+        weights, early = np.zeros(max(stop - start, 0)), max(self.first - start, 0)
+        terms = self._terms[max(start - self.first, 0) : max(stop - self.first, 0)]
+        weights[:early], weights[early : early + len(terms)] = self._flat, terms
+        return weights
 
     def mix(self, start: int, values: np.ndarray) -> np.ndarray:
         """The weighted sum of the rows of `values`, which belong to the steps from `start` on."""
@@ -87,5 +79,20 @@ def mixed(weights: Sequence[StepWeights], start: int, values: np.ndarray) -> np.
     return np.array([w.between(start, start + len(values)) for w in weights]) @ values
 
 
-def _tail_sums(terms: np.ndarray) -> np.ndarray:
-    return np.cumsum(terms[::-1])[::-1].copy()
+@kernel
+def _fill(mean: float, first: int, averaged: bool, terms: np.ndarray, tails: np.ndarray) -> None:
+    """The weights from step `first` on and their tails. The last entry of both stays 0."""
+    count, mode = len(terms) - 1, int(mean) - first
+    terms[mode] = 1.0
+    for n in range(mode, 0, -1):
+        terms[n - 1] = terms[n] * ((first + n) / mean)
+    for n in range(mode + 1, count):
+        terms[n] = terms[n - 1] * (mean / (first + n))
+    total = 0.0
+    for n in range(count):
+        total += terms[n]
+    for n in range(count - 1, -1, -1):
+        terms[n] /= total
+        if averaged:  # P[N > n] / mean is the sum over m >= n of P[N = m] / (m + 1)
+            terms[n] = terms[n] / (first + n + 1) + terms[n + 1]
+        tails[n] = tails[n + 1] + terms[n]

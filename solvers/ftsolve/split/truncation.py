@@ -10,7 +10,6 @@ teeth, and the teeth's share equally among them.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,24 +58,20 @@ class _Steps:
         self._weights = [
             StepWeights(mean, problem.kind) if mean < _MANY_STEPS else None for mean in self.means
         ]
+        self._excesses = np.empty((len(self.means), 0))
 
     def once(self, count: int) -> np.ndarray:
         steps = np.arange(1, count + 1)
         return np.array([w.tail(steps) if w else np.ones(count) for w in self._weights])
 
     def each_cycle(self, count: int) -> np.ndarray:
-        factors = np.repeat(self.means[:, None], count, axis=1)
-        for row, excess in zip(factors, self._excesses, strict=True):
-            if excess is not None:
-                row[:] = excess.take(np.arange(count), mode="clip")
-        return factors
-
-    @cached_property
-    def _excesses(self) -> list[np.ndarray | None]:
-        return [
-            np.cumsum(w.tail(np.arange(w.last + 1, 0, -1)))[::-1] if w else None
-            for w in self._weights
-        ]
+        if count > self._excesses.shape[1]:
+            self._excesses = np.repeat(self.means[:, None], 2 * count, axis=1)
+            for row, w in zip(self._excesses, self._weights, strict=True):
+                if w:
+                    tails = w.tail(np.arange(max(w.last + 1, len(row)), 0, -1))
+                    row[:] = np.cumsum(tails)[::-1][: len(row)]
+        return self._excesses[:, :count]
 
 
 class Truncator:
@@ -96,7 +91,8 @@ class Truncator:
         has_initial = comb.spines[1, 0, MASS] > 0
         share = allowed / (2 * (1 + has_initial + comb.has_string))
         self._spine_length(0, share / 2, comb.start_moving)  # first, as it restarts the teeth
-        self._spine_length(1, share / 2, 1.0)
+        if has_initial:
+            self._spine_length(1, share / 2, 1.0)
         string, left, error = self._cut_string(share)
         cycling = max(comb.start_moving - left, 0.0) + 1e-6 * left
         cycle, cycle_error = self._cut_comb(0, share / 2, cycling)
