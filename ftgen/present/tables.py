@@ -60,8 +60,10 @@ class Table:
     def _row(self, tag: str, row: Sequence[str]) -> str:
         cells = []
         for name, cell in zip(self.header, row, strict=True):
-            side = "right" if name in self.right else "left"
-            cells.append(f'<{tag} style="text-align: {side}">{escaped(cell)}</{tag}>')
+            style = f"text-align: {'right' if name in self.right else 'left'}"
+            if "-" in cell and " " not in cell:  # a browser would break 1e-07 at its sign
+                style += "; white-space: nowrap"
+            cells.append(f'<{tag} style="{style}">{escaped(cell)}</{tag}>')
         return f"<tr>{''.join(cells)}</tr>"
 
 

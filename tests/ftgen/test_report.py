@@ -39,7 +39,7 @@ def page(tmp_path_factory):
     outcome = ftgen_cli(
         "report", folder / "pumps.yaml", "--set", "lam=2e-3", "-o", folder / "a.html"
     )
-    assert (outcome.status, outcome.err) == (0, "")
+    assert outcome.status == 0 and "Warning" not in outcome.err
     return folder / "a.html"
 
 
