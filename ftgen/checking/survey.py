@@ -36,8 +36,12 @@ def doubtful_states(system: Architecture) -> Iterator[Finding]:
         message = f"the system is down at the start{chance}, in the state '{state}'."
         yield Finding(system.up.location, f"{message} Check up, the counts and initial.")
     complete = bottomed = False
-    with suppress(TooManyOutcomes):
+    try:
         complete = survey.search(states)
+    except TooManyOutcomes as error:
+        if survey.batch == 1:
+            yield Finding(error.location or system.up.location, error.message)
+            return
     with suppress(TooManyOutcomes):
         bottomed = not complete and survey.dive(states)
     if "down" not in survey.examples and is_about_failure(system):
@@ -94,21 +98,21 @@ class _Survey:
         self.dynamics = Dynamics(reduction.layout, reduction.rates)
         self.pending = Evaluator(reduction.layout, [repairable(system)])
         self.examples: dict[str, str] = {}
-        self.work = 0
+        self.work, self.batch = 0, 1
 
     def search(self, starts: States) -> bool:
         """Whether it saw every state."""
-        numbering, done, batch, self.work = Numbering(), 0, 1, 0
+        numbering, done, self.work = Numbering(), 0, 0
         numbering.add(starts)
         while done < numbering.size and self.work < WORK:
-            numbers = np.arange(done, min(done + batch, numbering.size))
+            numbers = np.arange(done, min(done + self.batch, numbering.size))
             before = self.work
             targets = self.visit(numbering.states.take(numbers)).targets
             self.arrive(targets)
             self.canonical(targets)
             numbering.add(targets)
             done += len(numbers)
-            batch = 1 + len(numbers) * (WORK // 16) // (self.work - before)
+            self.batch = 1 + len(numbers) * (WORK // 16) // (self.work - before)
         return done == numbering.size
 
     def dive(self, starts: States) -> bool:

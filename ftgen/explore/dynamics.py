@@ -137,7 +137,7 @@ class Dynamics:
             size = apply_effects(moves, effects, frozen, self._effects, out, rows)
             if size >= 0:
                 return out.head(size), rows[:size]
-            if room >= MOST_OUTCOMES:
+            if max(room, -size) >= MOST_OUTCOMES:
                 term = self.rates.terms[moves.terms[max(rows.max(), 0)]]
                 raise TooManyOutcomes(
                     f"event {term.label} has millions of outcomes in one state. Let it act on "

@@ -174,7 +174,8 @@ def apply_effects(
 
     An outcome takes `chosen[p]` of the `sizes[p]` members of each pool p. Its probability is the
     number of ways to do so times a factor that depends on the total alone. `rows` receives the move
-    that each outcome came from. Returns the number of outcomes, or -1 if `out` is too small.
+    that each outcome came from. Returns the number of outcomes or, if `out` is too small, minus a
+    lower bound on it.
     """
     first_slot, slot_cell, cell_size, pool_offsets, pools, laws, factorials = tables
     sources, terms, weights, (phases, offsets, entries) = moves
@@ -217,6 +218,11 @@ def apply_effects(
             for _ in range(members):
                 factor, shift = math.frexp(factor * complement)
                 power += shift
+        mantissa, bits = _ways(factorials, used, min(most, members - fewest, used // 2))
+        needed = mantissa * 2.0 ** min(bits, 40)
+        if needed > len(rows) + 1:
+            rows[0] = move
+            return -int(needed)
         for total in range(fewest, most + 1):
             _fill(chosen, sizes, used, total)
             while True:

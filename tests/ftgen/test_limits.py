@@ -7,6 +7,10 @@ import pytest
 
 import ftgen
 from ftgen import limits
+from ftgen.clocks.grid import MOST_CELLS
+from ftgen.explore.dynamics import MOST_OUTCOMES
+from ftgen.explore.moves import Moves
+from ftgen.explore.network import MOST_TABLE_ROWS
 from ftgen.formats import stored
 from support.loading import SERVER, edited, load_text, refusal
 
@@ -97,8 +101,33 @@ def test_the_most_components_load(tmp_path):
     assert load_text(tmp_path, counted(limits.COMPONENTS.most - 2)).size == 20_000
 
 
+@pytest.mark.parametrize("law", [{"take": 100}, {"each_with_probability": 0.1}])
+def test_an_event_with_too_many_outcomes_is_refused_without_listing_them(law, monkeypatch):
+    rooms, empty = [], Moves.empty
+    monkeypatch.setattr(Moves, "empty", lambda *sizes: rooms.append(sizes[0]) or empty(*sizes))
+    system = ftgen.load(
+        {
+            "components": {"a": {"count": 300, "failure_rate": 0}},
+            "up": "sum(i * failed(a[i]) for i in range(300)) < 50",
+            "events": {"shock": {"rate": 1, "effects": [{"of": "a", "to": "failed", **law}]}},
+        }
+    )
+    with pytest.raises(ftgen.TooLarge, match="shock has millions of outcomes"):
+        ftgen.solve(system, "mttf", symmetry="counts")
+    assert any("shock has millions of outcomes" in warning for warning in ftgen.check(system))
+    assert max(rooms) < 10_000
+
+
+def test_routing_tables_past_their_limit():
+    link = {"for_each": {"i": "range(2300)"}, "from": "a[i]", "to": "a[(i + 1) % 2300]"}
+    ring = {"components": {"a": {"count": 2300, "mttf": 1}}, "network": {"links": [link]}}
+    with pytest.raises(ftgen.TooLarge, match="routing tables of more than 5,000,000 rows"):
+        ftgen.check(ftgen.load(ring | {"up": "connected(a, a)"}))
+
+
 def test_the_manual_states_every_limit():
     page = (Path(__file__).parents[2] / "docs" / "limits.md").read_text(encoding="utf-8")
     stated = set(re.findall(r"(?m)^\| ([\d,]+) \| ([^|]+) \|", page))
     every = [x for x in (*vars(limits).values(), *vars(stored).values()) if type(x) is limits.Limit]
     assert {(f"{limit.most:,}", limit.what) for limit in every} - stated == set()
+    assert all(f"| {most:,} |" in page for most in (MOST_TABLE_ROWS, MOST_OUTCOMES, MOST_CELLS))
