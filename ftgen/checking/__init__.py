@@ -26,7 +26,7 @@ def check(system: System, /) -> list[str]:
 def _findings(system: System) -> Iterator[Finding]:
     if isinstance(system.origin, Origin):
         yield from names.unused(system.origin)
-        yield from names.without_units(system.origin)
+        yield from names.without_units(system.origin, system.origin.overrides)
     if isinstance(system, Architecture):
         yield from dependence.idle_parts(system)
         yield from survey.doubtful_states(system)

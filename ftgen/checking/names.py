@@ -41,9 +41,9 @@ def unused(origin: Origin) -> Iterator[Finding]:
                 )
 
 
-def without_units(origin: Origin) -> Iterator[Finding]:
+def without_units(origin: Origin, replacements: Mapping[str, Any]) -> Iterator[Finding]:
     """`--set life=10` gives 10 hours, also where the description says `life: 5 years`."""
-    for name, given in origin.overrides.items():
+    for name, given in replacements.items():
         new, old = tree_of(given), tree_of(origin.description.parameters[name])
         if isinstance(given, str) and new.kind == "number" and 0 < new.value < math.inf:
             for unit in islice(_units_other_than_hours(old), 1):

@@ -3,6 +3,7 @@
 import pytest
 
 import ftgen
+from support.cli import ftgen_cli
 from support.loading import SERVER, edited, load_text
 
 UP = "working(disk) >= n - 1 and working(cpu) >= 1"
@@ -184,6 +185,20 @@ def test_a_bare_number_in_place_of_days_is_pointed_out():
     (warning,) = ftgen.check(ftgen.load("light-bulbs", visit_every="14", lifetime="900"))
     assert "visit_every is written in days here, but '14' has no unit" in warning
     assert ftgen.check(ftgen.load("light-bulbs", visit_every="14 h")) == []
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["check", "--set", "visit_every=14"],
+        ["solve", "--set", "visit_every=14"],
+        ["sweep", "--vary", "visit_every=inf,14,28", "--workers", "1"],
+    ],
+)
+def test_each_command_points_it_out_once(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    outcome = ftgen_cli(*command, "light-bulbs")
+    assert outcome.status == 0 and outcome.err.count("'14' has no unit") == 1
 
 
 def test_it_takes_a_loaded_system():
