@@ -17,7 +17,7 @@ from ftgen.compile.arithmetic import (
 from ftgen.compile.evaluation import Evaluator
 from ftgen.compile.exact import EXACT, Number, shown, tidy
 from ftgen.describe.fields import tree_of, written
-from ftgen.describe.places import Place
+from ftgen.describe.places import Place, quoted
 from ftgen.errors import InputError
 
 #: How far from 1 probabilities may sum: enough for doubles, such as three times 1 / 3 in Python.
@@ -36,6 +36,11 @@ def parse_number(value: Any, label: str) -> float:
 
 def _parse(value: Any, label: str, convert: Callable[[Value], Number]) -> float:
     with Place(label, {}).blamed():
+        if isinstance(value, str) and "," in value and "(" not in value:
+            raise InputError(
+                f"{quoted(value)} has a comma. Write a number without a decimal or thousands comma "
+                "(0.5, 1000), and give each of several values on its own."
+            )
         return float(convert(Evaluator().evaluate(tree_of(written(value)))))
 
 

@@ -61,7 +61,7 @@ def _measure(data: Any, depth: int, totals: list[int]) -> None:
 
 
 def _model_for(data: Mapping[Any, Any], place: Place) -> type[Description | ChainDescription]:
-    kind = data.get("kind", "architecture")
+    kind = data.get("kind", "architecture") or ""
     if kind not in ("architecture", "chain"):
         advice = suggestion(str(kind), ["architecture", "chain"])
         raise place.at("kind").error(f"there is no kind {quoted(kind)}. {advice}")

@@ -232,6 +232,8 @@ def _syntax_error(error: MarkedYAMLError, text: str, file: str) -> InputError:
     here = lines[number][mark.column : mark.column + 1] if mark else ""
     if "\t" in lines[number]:
         message = "this line is indented with a tab, which YAML forbids. Indent with spaces."
+    elif re.search(r":\s+!\w", lines[number]):
+        message = "YAML reads a value that starts with ! as a tag. For a negation, write not."
     elif "flow" in context and here == "[":
         message = "inside [...] or {...} YAML takes an index's [ for the start of a list. "
         message += 'Put the value in quotes, as in ["disk[0]"].'

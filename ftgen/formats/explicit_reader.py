@@ -215,7 +215,7 @@ def _rewards(path: Path, rates: sparse.csr_array, storm: bool) -> dict[str, np.n
 
 
 def _storm_reward(lines: Lines, rates: sparse.csr_array) -> np.ndarray:
-    _, first = next(iter(lines), (None, ""))
+    _, first, _ = lines.head("lines 'state reward', or '0 0' for a reward that is 0 everywhere")
     return _reward_rates(lines, rates, len(first.partition("#")[0].split()) == 3)[0]
 
 

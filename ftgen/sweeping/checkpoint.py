@@ -4,6 +4,7 @@ Each line is a point under a digest of everything that its results depend on, so
 description, request or ftgen finds nothing to reuse. A line that was cut short is passed over.
 """
 
+import codecs
 import dataclasses
 import hashlib
 import json
@@ -73,11 +74,11 @@ def open_checkpoint(path: PathLike | None, question: Question) -> Iterator[Check
 
 def _check_head(file: IO[bytes], path: Path) -> None:
     file.seek(0)
-    head = file.read(len(_HEAD))
+    head = file.readline(2 * len(_HEAD))
     if not head:
         file.write(_HEAD)
         file.flush()
-    elif head != _HEAD:
+    elif head.removeprefix(codecs.BOM_UTF8).rstrip() != _HEAD.rstrip():
         message = "this file is no checkpoint of a sweep. Choose another name."
         raise InputError(message, Location(str(path)))
 

@@ -145,6 +145,7 @@ MISTAKES = [
     (STORM, "m.tra", "2 2 1", "2 2 -1", r"m.tra:5: .*diagonal"),
     (STORM, "m.tra", "2 2 1\n", "", r"cut short"),
     (STORM, "m.tra", STORM["m.tra"], "", r"empty"),
+    (STORM, "m.cost.rew", STORM["m.cost.rew"], "", r"m.cost.rew: the file is empty"),
     (STORM, "m.lab", "#END\n", "", r"#END"),
     (DRN, "m.drn", "\t\t0 : 2\n", "", r"m.drn:14: .*sum to 0.5, not to 2.5"),
     (DRN, "m.drn", "0 : 2", "0 : 2,0", r"m.drn:17: .*decimal point"),

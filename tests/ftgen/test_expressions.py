@@ -188,6 +188,7 @@ def test_the_long_run_too(text):
     [
         ("1,5 h", "comma"),
         ("10,000", "comma"),
+        ("1 year, 2 years", "each of several values on its own"),
         ("10 000 h", "without spaces"),
         ("10^5", r"\*\*"),
         ("-1 h", "negative"),

@@ -109,6 +109,7 @@ REFUSED = [
     (SERVER + "---\n" + SERVER, 19, "a second document"),
     (changed("48 h", "*later"), 8, "no anchor 'later'"),
     (changed("48 h", "!!python/object/apply:os.getcwd []"), 8, "tags are not allowed"),
+    (changed("up: ", "up: !"), 11, "write not"),
     (changed("48 h", "48\x07h"), 8, "control character"),
 ]
 

@@ -111,9 +111,9 @@ def test_rates_reuse_the_states_in_whichever_order_they_are_given(lamps, monkeyp
 
 
 def test_a_point_is_what_solve_gives_whatever_came_before_it():
-    grid = {"n": [3, 4], "mu_switch": [0.02, 4, 0.05]}
+    grid = {"n": [3, 4], "mu_switch": [0.02, 4, 0.05, 0.04]}
     found = ftgen.sweep(ftgen.load("asen-max"), grid, times=1000, tolerance=1e-4, workers=1)
-    assert found[3].results[0].max_faults > found[4].results[0].max_faults
+    assert found[4].results[0].max_faults > found[5].results[0].max_faults
     for point in found:
         system = ftgen.load("asen-max", **point.settings)
         assert list(point.results) == list(ftgen.solve(system, times=1000, tolerance=1e-4))
@@ -239,6 +239,14 @@ def test_a_named_checkpoint_serves_a_larger_grid(lamps, solved):
     ftgen.sweep(lamps, {"life": [100, 200]}, checkpoint="kept")
     assert_all_right(ftgen.sweep(lamps, {"life": [200, 300, 100]}, checkpoint="kept"))
     assert solved == [100, 200, 300]
+
+
+def test_a_checkpoint_survives_an_editor_on_windows(lamps, solved, tmp_path):
+    kept = tmp_path / "kept"
+    ftgen.sweep(lamps, {"life": [100]}, checkpoint=kept)
+    kept.write_bytes(kept.read_bytes().decode().replace("\n", "\r\n").encode("utf-8-sig"))
+    assert_all_right(ftgen.sweep(lamps, {"life": [100, 200]}, checkpoint=kept))
+    assert solved == [100, 200]
 
 
 def test_the_plot_has_a_band_for_each_other_value(file, lamps):
