@@ -1,8 +1,10 @@
 """`load`: from a name, a file or Python's own data to a compiled system."""
 
 import dataclasses
+import gc
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,19 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Description | ChainDescrip
 _IN_PYTHON = Place("description", {})
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Loading keeps most objects that it makes, so searching them for cycles only costs time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def load(source: Source | Origin, graph: Any = None, /, **parameters: Any) -> System:
     """Read a description and bind its parameters.
 
