@@ -44,7 +44,8 @@ def transient_law(
         raise NotApplicable(f"{len(asked):,} laws on {chain.size:,} states are too many to hold")
     distinct, rows = np.unique(asked, return_inverse=True)
     initial = np.tile(chain.initial, (len(distinct), 1))
-    error = allowance(np.count_nonzero(chain.initial)) * (initial < 1)
+    support = np.count_nonzero(chain.initial)
+    error = allowance(support) * (support > 1)
     lower, upper = initial * (1 - error), initial * (1 + error)
     method = "exact"
     if distinct[-1] == np.inf:

@@ -141,6 +141,11 @@ def test_transient_laws_against_mpmath(seed):
         assert_encloses(ftsolve.transient_law(chain, times), exact(chain, np.eye(6), times))
 
 
+def test_an_initial_probability_that_rounds_to_one_is_not_exact():
+    law = ftsolve.transient_law(Chain(np.zeros((2, 2)), [1, 1e-40]), 1)
+    assert law.lower[0] < 1 == law.upper[0]
+
+
 def test_transient_law_of_a_large_chain():
     law = ftsolve.transient_law(Chain(side_by_side(*[queue(2, 1e-3, 0)] * 12)), 2.0)
     failed = np.bitwise_count(np.arange(2**12)).astype(float)
