@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,19 +29,35 @@ def band(
     *,
     label: str = "",
     colour: str | None = None,
+    above: int = 0,
 ) -> None:
-    """Both bounds as lines, dashed for estimates, and the band between them."""
+    """Both bounds as lines, dashed for estimates, and the band between them.
+
+    Each coinciding curve that will be drawn `above` makes it thicker, so that none hides it.
+    """
     order = np.argsort(xs)
     x, ends = np.asarray(xs)[order], np.array([(r.lower, r.upper) for r in results])[order]
     lower, upper = np.where(np.isfinite(ends), ends, np.nan).T
     style = "-" if all(result.guaranteed for result in results) else "--"
     style = "." * (len(x) <= _FEW) + style
-    (line,) = ax.plot(x, upper, style, color=colour, linewidth=1.2, label=as_label(label))
-    ax.plot(x, lower, style, color=line.get_color(), linewidth=1.2)
+    pen: dict[str, Any] = {"linewidth": 1.2 + 2 * above, "markersize": 6 + 4 * above}
+    (line,) = ax.plot(x, upper, style, color=colour, label=as_label(label), **pen)
+    ax.plot(x, lower, style, color=line.get_color(), **pen)
     ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.25, linewidth=0)
     for end, other, marker in ((lower, upper, "^"), (upper, lower, "v")):
         if np.isnan(other).any():  # the arrow points to the side that has no bound
             ax.plot(x, np.where(np.isnan(other), end, np.nan), marker, color=line.get_color())
+
+
+def coinciding(results: Sequence[Result], others: Iterable[Sequence[Result]]) -> int:
+    """How many other curves, up to three, lie so near this one that they might cover it."""
+    own = np.array([result.upper for result in results])
+    uppers = (np.array([result.upper for result in other[: len(own)]]) for other in others)
+    with np.errstate(invalid="ignore"):
+        room = 0.03 * np.minimum(abs(own), np.ptp(own))
+        return min(
+            sum(len(u) == len(own) and bool((abs(u - own) <= room).all()) for u in uppers), 3
+        )
 
 
 def choose_scales(
@@ -78,7 +95,8 @@ def _against_time(ax: Axes, series: Mapping[str, Sequence[Result]], unit: str) -
     for number, (label, results) in enumerate(series.items(), len(ax.collections)):
         colour = COLOURS[number % len(COLOURS)]
         if timed := list(filter(_is_timed, results)):
-            band(ax, [r.time or 0 for r in timed], timed, label=label, colour=colour)
+            above = coinciding(timed, list(series.values())[list(series).index(label) + 1 :])
+            band(ax, [r.time or 0 for r in timed], timed, label=label, colour=colour, above=above)
         for result in results:
             if not _is_timed(result) and math.isfinite(result.upper - result.lower):
                 name = as_label(f"{label}, long run" if label else "long run")

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ftgen.plots.canvas import COLOURS, FAULT, INK, as_text, legend, panels
-from ftgen.plots.curves import band, choose_scales, name_panel
+from ftgen.plots.curves import band, choose_scales, coinciding, name_panel
 from ftgen.present.files import PathLike
 from ftgen.present.results import Result
 from ftgen.present.sweeps import Point, Sweep
@@ -82,14 +82,17 @@ def _paint(
             when = [_when(result.time, sweep.time_unit)] * (len(times) > 1)
             curves[", ".join(others + when)].append((place, result))
     named = np.linspace(0, len(curves) - 1, _MOST_LABELS).round()
+    heights = [[result for _, result in curve] for curve in curves.values()]
     for number, (label, curve) in enumerate(curves.items()):
         xs, along = zip(*curve, strict=True)
+        above = coinciding(along, heights[number + 1 :]) if len(curves) <= len(COLOURS) else 0
         band(
             ax,
             xs,
             along,
             label=label if number in named else "",
             colour=_colour(number, len(curves)),
+            above=above,
         )
     if sweep.best is not None:
         best = own(sweep.best)
@@ -98,7 +101,7 @@ def _paint(
     limits = [x for x in sweep._limits if x.measure == measure and x.time in (None, *times)]
     for limit in limits:
         ax.axhline(limit.value, color=FAULT, linestyle=":", label=as_text(limit.text, 50))
-    results = [result for curve in curves.values() for _, result in curve]
+    results = [result for each in heights for result in each]
     choose_scales(ax, places.values(), results, limited=bool(limits))
     name_panel(ax, results)
     if len(times) == 1:

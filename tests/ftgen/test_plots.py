@@ -58,6 +58,13 @@ def test_estimates_infinite_ends_zeros_and_the_long_run(tmp_path):
     assert expected | {"5 to inf"} <= set(words(tmp_path / "a.svg"))
 
 
+def test_a_curve_that_another_would_hide_is_thicker():
+    systems = {str(k): ftgen.load("pair-and-spare", threshold=k) for k in (1, 2, 3)}
+    found = {k: ftgen.solve(s, "unreliability", times=[1e3, 1e4]) for k, s in systems.items()}
+    first, second, third = (line.get_linewidth() for line in ftgen.plot(found).axes[0].lines[::2])
+    assert first > second == third
+
+
 def test_drawing_into_a_figure_of_one_s_own():
     figure = Figure()
     left, right = figure.subplots(1, 2)
