@@ -20,11 +20,14 @@ from ftgen.explore.space import ArchitectureSpace
 from ftgen.explore.spaces import Spaces
 from ftgen.explore.truncation import Space, Truncation
 from ftgen.loading import load
+from ftgen.present.results import Results
 from ftgen.present.sweeps import Point
 from ftgen.solving import answer
 
 #: A worker that gets no point for so long lets go of its states.
 IDLE_SECONDS = 30.0
+#: N_F rises by single steps past this, so a search that starts no later visits what `solve` does.
+_LATEST_START = 4
 
 Values = Mapping[str, Any]  # of the varied parameters, as `load` takes them
 
@@ -63,7 +66,7 @@ class Solver:
             request = self.question.request(system)
             spaces, self._spaces = self._spaces or _LayeredSpaces(system, request.symmetry), None
             spaces.rebind(system)
-            results = answer(spaces, request, self.question.method)
+            results = spaces.answer(request, self.question.method)
         except Exception as error:
             if is_interruption(error):
                 raise
@@ -88,10 +91,21 @@ class _LayeredSpaces(Spaces):
     def __init__(self, system: System, symmetry: str) -> None:
         super().__init__(system, symmetry)
         self._layers: dict[bool, _Layers] = {}
+        self._start = 0
+
+    def answer(self, request: Request, method: ftsolve.Method) -> Results:
+        """Start at an N_F that was just too low for the last point; if it is enough now, at 0."""
+        results = answer(self, request, method)
+        if self._start and _least_faults(results) <= self._start:
+            self._start = 0
+            results = answer(self, request, method)
+        if request.max_faults is None:
+            self._start = min(max(_least_faults(results) - 1, 0), _LATEST_START)
+        return results
 
     def rebind(self, system: System) -> bool:
         if not (kept := super().rebind(system)):
-            self._layers = {}
+            self._layers, self._start = {}, 0
         return kept
 
     def for_measures(self, measures: Iterable[Measure], max_faults: float | None = None) -> Space:
@@ -101,17 +115,23 @@ class _LayeredSpaces(Spaces):
         layers = self._layers.get(space.absorbing)
         if layers is None or layers.space is not space:
             layers = self._layers[space.absorbing] = _Layers(space)
+        layers.start = self._start
         return layers
+
+
+def _least_faults(results: Results) -> int:
+    return min(result.max_faults or 0 for result in results)
 
 
 class _Layers:
     """A search only appends states, so a shallow copy of it stays what it was."""
 
     def __init__(self, space: ArchitectureSpace) -> None:
-        self.space = space
+        self.space, self.start = space, 0
         self._searches: dict[float, Search] = {}
 
     def truncate(self, max_faults: float, budget: Budget) -> Truncation:
+        max_faults = max(max_faults, self.start)
         if max_faults in self._searches:
             earlier = copy.copy(self.space)
             earlier.search = self._searches[max_faults]

@@ -1,5 +1,6 @@
 """The reduction of an architecture's states under `none`, `counts` or `full`."""
 
+import functools
 from collections.abc import Callable, Hashable
 
 import numpy as np
@@ -64,9 +65,8 @@ class Reduction:
         if list(system.rewards) != list(mine.system.rewards):
             return False
         starts = [[(s.failed, s.repairing) for s in each.initial] for each in (system, mine.system)]
-        same, scratch, numbers = range(len(system.node_names)), Graph(), range(len(rates.terms))
-        old, new = Structure(mine.system, mine.rates, numbers), Structure(system, rates, numbers)
-        if starts[0] != starts[1] or old.read(same, scratch) != new.read(same, scratch):
+        scratch, own = self._own_form
+        if starts[0] != starts[1] or own != _form(system, rates, scratch):
             return False
         values = [term.value for term in rates.terms]
         if not self.group or len(set(zip(mine.colours, values, strict=True))) == len(
@@ -74,6 +74,11 @@ class Reduction:
         ):
             return True
         return all(Structure(system, rates, values).symmetries(self._images))
+
+    @functools.cached_property
+    def _own_form(self) -> tuple[Graph, object]:
+        scratch = Graph()
+        return scratch, _form(self._structure.system, self.rates, scratch)
 
     def _find_group(self, picture: Picture, symmetry: str, budget: Budget | None) -> list[Integers]:
         layout = self.layout
@@ -112,6 +117,12 @@ class Reduction:
                     "expression, event, crew and link, or make them separate components.",
                     component.location,
                 )
+
+
+def _form(system: Architecture, rates: Rates, scratch: Graph) -> object:
+    """The structure, with each term known by its number alone."""
+    structure = Structure(system, rates, range(len(rates.terms)))
+    return structure.read(range(len(system.node_names)), scratch)
 
 
 def _on_nodes(picture: Picture, element: Integers) -> list[int]:
