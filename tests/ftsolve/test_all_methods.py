@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 import warnings
 
 import numpy as np
@@ -113,6 +114,21 @@ def test_no_method_passes_by_refusing_everything(method):
 
 
 @every_method
+def test_a_method_that_does_not_cover_a_chain_names_a_state(method):
+    """Two closed classes that both earn, and that neither absorb nor lead back."""
+    rates = np.zeros((5, 5))
+    rates[[0, 0, 1, 2, 3, 4], [1, 3, 2, 1, 4, 3]] = [1e-2, 2e-2, 1, 2, 3, 4]
+    chain, rewards = Chain(rates, names=lambda state: f"<{state}>"), [0, 1, 0, 0, 2]
+    try:
+        with warnings.catch_warnings(action="ignore", category=ToleranceWarning):
+            solution = transient(chain, rewards, [30], method=method)
+    except NotApplicable as refusal:
+        assert re.search(rf"^{method} needs .*, but states? <\d>", str(refusal))
+    else:
+        assert_honest(solution, exact(chain, rewards, [30]))
+
+
+@every_method
 def test_a_tolerance_below_doubles_is_flagged(method):
     chain, rewards, times = CASES["repairable"]
     solution = attempt(method, chain, rewards(chain), times, tolerance=1e-20)
@@ -146,7 +162,8 @@ def test_plain_cases_are_answered_at_once(method, chain, rewards, time, value):
 def test_a_generator_with_its_diagonal(method):
     chain, rewards, times = CASES["repairable"]
     generator = Chain(chain.rates - sparse.diags_array(chain.exit_rates))
-    solution = attempt(method, generator, rewards(chain), times)
+    plain, solution = (attempt(method, each, rewards(chain), times) for each in (chain, generator))
+    assert (solution is None) == (plain is None)
     if solution is not None:
         assert_honest(solution, truth_of("repairable", "instant"))
 

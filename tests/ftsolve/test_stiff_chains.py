@@ -72,6 +72,16 @@ def test_repairs_of_very_different_lengths_give_long_teeth(kind):
     assert_encloses(solution, exact(chain, rewards, times, kind))
 
 
+@pytest.mark.parametrize("reward", [[0, 0, 0, 0, 1], [1, 1, 0, 0, 0]], ids=["small", "near 1"])
+def test_long_teeth_meet_a_tight_absolute_tolerance(reward):
+    rates = np.zeros((5, 5))
+    rates[[0, 1, 2, 2, 3], [1, 2, 3, 4, 0]] = [1e-3, 2e-3, 3, 1e-7, 0.2]
+    chain, options = Chain(rates), {"tolerance": 0, "absolute_tolerance": 3e-11}
+    solution = transient(chain, reward, [1e4], method="split-regenerative", **options)
+    assert solution.tolerance_met
+    assert_encloses(solution, exact(chain, reward, [1e4]))
+
+
 def test_a_comb_that_cannot_close_is_given_up_early(monkeypatch):
     steps = []
     advance = Sweep.advance

@@ -51,8 +51,12 @@ class Lines:
         steps = last_step(float(means[-1]))
         stepping = steps * stepping_cost(*self.lines[0].terms.shape) + 2000 * (means**0.5).sum()
         precise = allowance(_STEP_ROUNDINGS * steps) < problem.accuracy / 16
-        if stepping < min(squaring, work_limit) and (precise or squaring > work_limit):
-            return self._stepped(means, problem.kind)
+        settled = precise or squaring > work_limit
+        # An absolute tolerance allows more rounding to a small value, which only a trial shows.
+        if stepping < min(squaring, work_limit) and (settled or problem.absolute_tolerance):
+            lower, upper = self._stepped(means, problem.kind)
+            if settled or (upper - lower <= problem.allowed_width(lower) / 4).all():
+                return lower, upper
         return system.bounds(problem, work_limit)
 
     def _system(self) -> System:

@@ -61,7 +61,7 @@ def solve_comb(
             break
         allowed = np.minimum(allowed, np.maximum(needed, (1e-3 * allowed) ** 2).clip(_LEAST_ERROR))
     drift = polynomials.drift(float(problem.times[-1]))
-    if drift <= problem.accuracy / 8:
+    if drift <= problem.accuracy / 8 or (drift * upper <= problem.absolute_tolerance / 8).all():
         upper = widen(lower, upper, drift)[1]
     else:
         upper = polynomials.folded(1).bounds(problem, comb.work_left)[1]
