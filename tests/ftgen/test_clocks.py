@@ -183,9 +183,9 @@ def test_densities_match_their_closed_forms():
 
 
 def test_the_papers_grid_gives_its_printed_tails():
-    found = ftgen.densities(ftgen.load("wear-rate-jump"), step=0.05, limit=50)
+    found = ftgen.densities(ftgen.load("wear-rate-jump"), step=0.05, limit=49.95)
     tails = [density.values[-1] * 0.05 for density in found.values()]
-    assert tails == pytest.approx([6.39e-5, 7.59e-3, 2.6e-12], rel=0.03, abs=0)
+    assert "{:.2e} {:.2e} {:.1e}".format(*tails) == "6.39e-05 7.59e-03 2.6e-12"
 
 
 def test_a_fixed_grid_is_a_chain_with_an_error_of_first_order():
