@@ -11,6 +11,7 @@ allows for that: each step loses less than size x `FLUSHED` of the mass for each
 import numpy as np
 
 from ftsolve.poisson import last_step
+from ftsolve.progress import Progress
 
 FLUSHED = 1e-150
 
@@ -32,7 +33,9 @@ def lazy_steps(
     moving = 1.01 * steps * float((matrix - np.diag(matrix.diagonal())).sum(axis=1).max())
     moves = np.minimum(moving + [last_step(mean) for mean in moving], 2 * steps)
     laws, totals = np.tile(law, (len(steps), 1)), np.zeros((len(steps), gains.shape[1]))
+    progress = Progress()
     for level in range(levels):
+        progress.report("squaring %s of %s on %s states", level, levels - 1, size)
         matrix = flushed(matrix / matrix.sum(axis=1, keepdims=True))
         taken = (steps >> level) & 1 == 1
         totals[taken] += laws[taken] @ gains

@@ -24,6 +24,7 @@ from ftsolve.jit import kernel
 from ftsolve.methods.squaring import Squaring
 from ftsolve.poisson import StepWeights, last_step
 from ftsolve.problem import Problem
+from ftsolve.progress import Progress
 from ftsolve.randomization import WORK_LIMIT
 from ftsolve.rounding import allowance, widen
 
@@ -146,10 +147,11 @@ def _first_course(cycles: Cycles, course: Course, steps: int) -> np.ndarray:
 
 def _add_returns(returns: np.ndarray, from_state: np.ndarray, values: np.ndarray) -> None:
     backward = returns[::-1].copy()
-    batch = max(1, int(_CALL_WORK / len(returns)))
+    batch, progress = max(1, int(_CALL_WORK / len(returns))), Progress()
     for source, target in zip(from_state, values, strict=True):
         for first in range(1, len(target), batch):
             _convolve(backward, source, target, first, min(first + batch, len(target)))
+            progress.report("step %s of %s on the transformed chain", first, len(target))
 
 
 @kernel
