@@ -22,11 +22,17 @@ def width(result: ftgen.Result) -> float:
     return (result.upper - result.lower) / result.upper
 
 
+def error(simulated: ftgen.Result, solved: ftgen.Result) -> float:
+    """The relative distance of an estimate from the middle of the solver's interval."""
+    return abs(2 * simulated.statistics["estimate"] / (solved.lower + solved.upper) - 1)
+
+
 def clocks() -> None:
     table = Table(f"wear: both long-run measures to a relative width of {ACCURACY:g}")
     system = ftgen.load("wear")
     volumes, solved = timed(partial(ftgen.solve, system, MEASURES, tolerance=ACCURACY))
-    table.row("finite volumes", volumes, "s", note=f"width {max(map(width, solved)):.1e}")
+    table.row("finite volumes", volumes, "s")
+    table.row("  width", max(map(width, solved)), at_most=ACCURACY)
     ftgen.simulate(system, MEASURES, samples=100)
     times = []
     for method, biasing in (("regenerative", False), ("regenerative", True), ("ergodic", False)):
@@ -34,8 +40,10 @@ def clocks() -> None:
         seconds, found = once(
             partial(ftgen.simulate, system, MEASURES, tolerance=ACCURACY, **options)
         )
-        note = f"width {max(map(width, found)):.1e}, {found[0].statistics['samples']:,} samples"
+        note = f"{found[0].statistics['samples']:,} samples"
         table.row(f"{method} simulation{', biased' * biasing}", seconds, "s", note=note)
+        table.row("  width", max(map(width, found)), at_most=ACCURACY)
+        table.row("  error", max(map(error, found, solved)), at_most=ACCURACY)
         times.append(seconds)
     table.row(
         "the quickest simulation against finite volumes", min(times) / volumes, "times", at_least=20
@@ -45,11 +53,13 @@ def clocks() -> None:
 def rare_failure() -> None:
     table = Table("Three units in parallel: an unreliability of 1e-9 to within 10%")
     system = ftgen.load(TRIPLE)
-    truth = ftgen.solve(system)[0].upper
+    (solved,) = ftgen.solve(system)
+    truth = solved.upper
     table.row("the solver's value", truth)
     biased, (found,) = timed(partial(ftgen.simulate, system, tolerance=0.18))
-    note = f"[{found.lower:.3e}, {found.upper:.3e}], {found.statistics['samples']:,} samples"
-    table.row("with biasing", biased, "s", note=note)
+    table.row("with biasing", biased, "s", note=f"{found.statistics['samples']:,} samples")
+    table.row("  half the width", (found.upper - found.lower) / 2 / truth, at_most=0.1)
+    table.row("  error", error(found, solved), at_most=0.1)
 
     samples = 1_000_000
     with warnings.catch_warnings(action="ignore", category=ftgen.ResultWarning):  # none fails
