@@ -62,6 +62,7 @@ def stiff_chains() -> None:
     table.row("  as a bare matrix, with no hints", seconds, "s")
 
     merged = ftgen.generate(system, "unreliability", max_faults=4).upper
+    assert merged.rewards is not None
     solve = partial(ftsolve.transient, merged, merged.rewards)
     one, hundred = in_turn([partial(solve, 1e5), partial(solve, np.linspace(1e3, 1e5, 100))], 9)
     table.row(f"  merged by symmetry to {merged.size:,} states", one, "s")

@@ -5,15 +5,15 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-import matplotlib as mpl
+import matplotlib.pyplot as plt
 
 #: With FTGEN_QUICK=1, a notebook runs at a reduced setting that takes seconds.
 QUICK = os.environ.get("FTGEN_QUICK") == "1"
 
 
 def style_figures() -> None:
-    """Small, plain figures. Call it after importing `matplotlib.pyplot`."""
-    mpl.rcParams.update(
+    """Small, plain figures."""
+    plt.rcParams.update(
         {
             "figure.dpi": 80,
             "figure.figsize": (7, 4),

@@ -127,7 +127,8 @@ def _fault_sets(sets: findings.FaultSets) -> Body:
     elif sets.complete:
         yield "No set of covered faults brings the system down."
     else:
-        yield f"No set of up to {counted(sets.searched_size, 'covered fault')} brings the system down."
+        searched = counted(sets.searched_size, "covered fault")
+        yield f"No set of up to {searched} brings the system down."
     if sets.example:
         yield f"A random search found one of {len(sets.example)}: {_set(sets.example)}."
     if sets.witness:
