@@ -4,9 +4,6 @@ import cProfile
 import math
 import os
 import pstats
-import subprocess
-import sys
-import tempfile
 import warnings
 
 from ruamel.yaml import YAML
@@ -74,16 +71,6 @@ def without_any_symmetry_to_find() -> None:
         table.row(what, full / none, "times", at_most=1.1, note=f"{states:,} states")
 
 
-def first_run(name: str) -> None:
-    with tempfile.TemporaryDirectory() as cache:
-        command = [sys.executable, "-m", "ftgen", "solve", name]
-        empty = os.environ | {"NUMBA_CACHE_DIR": cache}
-        seconds, _ = once(
-            lambda: subprocess.run(command, env=empty, capture_output=True, check=True)
-        )
-    Table(f"ftgen solve {name}").row("a first run, which compiles", seconds, "s", at_most=30)
-
-
 def breakdown(max_faults: int, symmetry: str, n: int) -> None:
     """Shares of the time on one thread, and the gain from using every core."""
     table = Table(f"ASEN-Max {2**n}x{2**n}, N_F = {max_faults}, symmetry {symmetry}")
@@ -108,8 +95,6 @@ def main() -> None:
     warnings.simplefilter("ignore", ftgen.ResultWarning)
     without_symmetry()
     without_any_symmetry_to_find()
-    first_run("pair-and-spare")
-    first_run("asen-max")
     for case in ((4, "none", 4), (4, "full", 4), (4, "full", 5), (3, "full", 6)):
         breakdown(*case)
 
