@@ -4,6 +4,7 @@ import statistics
 import sys
 import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -48,6 +49,9 @@ def peak_gigabytes() -> float:
     """The most memory that this process has held so far, or NaN where that is not recorded."""
     if sys.platform == "win32":
         return float("nan")
+    if sys.platform == "linux":  # where a child's `ru_maxrss` starts from its parent's
+        status = Path("/proc/self/status").read_text(encoding="utf-8")
+        return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
     import resource
 
     unit = 1 if sys.platform == "darwin" else 1024

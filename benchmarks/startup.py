@@ -20,6 +20,7 @@ HELP = ["-m", "ftgen", "--help"]
 def run(arguments: list[str], cache: str) -> str:
     """What a new Python process says on stderr."""
     environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an install has bytecode, as the libraries do
     return subprocess.run(
         [sys.executable, *arguments], env=environment, capture_output=True, text=True, check=True
     ).stderr
