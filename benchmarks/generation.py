@@ -31,11 +31,15 @@ STAGES = {
 }
 
 
-def asen_max(max_faults: int, symmetry: str = "full", n: int = 4) -> ftgen.Result:
+def asen_max(
+    max_faults: int, symmetry: str = "full", n: int = 4, time_limit: float | None = None
+) -> ftgen.Result:
     """From YAML to the interval at 100,000 h, with the routing of the thesis's figures."""
     system = ftgen.load("asen-max", n=n, routing="any_path")
     with warnings.catch_warnings(action="ignore", category=ftgen.ResultWarning):
-        return ftgen.solve(system, times=1e5, max_faults=max_faults, symmetry=symmetry)[0]
+        return ftgen.solve(
+            system, times=1e5, max_faults=max_faults, symmetry=symmetry, time_limit=time_limit
+        )[0]
 
 
 def thesis_model() -> ftgen.Model:

@@ -21,7 +21,7 @@ def measured(n: int, max_faults: int) -> tuple[float, float, ftgen.Result]:
 
 def _warm_run(n: int, max_faults: int) -> tuple[float, float, ftgen.Result]:
     asen_max(3)
-    seconds, result = once(lambda: asen_max(max_faults, n=n))
+    seconds, result = once(lambda: asen_max(max_faults, n=n, time_limit=LONGEST))
     return seconds, peak_gigabytes(), result
 
 
@@ -56,14 +56,14 @@ def catalogue() -> None:
 
 
 def growth() -> None:
-    print("| network | components | N_F | fault sets | states | seconds | GB |")
+    print("| network | components | N_F | fault sets | states | seconds | GB | width |")
     for n in range(4, 9):
         components = 2**n * 2 + (n - 1) * 2 ** (n - 1)
         for max_faults, seconds, gigabytes, result in _until_too_long(n):
             sets = sum(math.comb(components, faults) for faults in range(max_faults + 1))
             print(
                 f"| {2**n}x{2**n} | {components} | {max_faults} | {sets:,} | {result.states:,} "
-                f"| {seconds:.2f} | {gigabytes:.2f} |",
+                f"| {seconds:.2f} | {gigabytes:.2f} | {result.upper - result.lower:.0e} |",
                 flush=True,
             )
 
@@ -71,11 +71,15 @@ def growth() -> None:
 def _until_too_long(n: int) -> Iterator[tuple[int, float, float, ftgen.Result]]:
     """Raise N_F while the next case may be expected to fit the longest time."""
     before = 1
-    for max_faults in range(1, 99):
-        seconds, gigabytes, result = measured(n, max_faults)
+    for max_faults in range(2, 99):
+        try:
+            seconds, gigabytes, result = measured(n, max_faults)
+        except ftgen.TooLarge as error:
+            print(f"{2**n}x{2**n}, N_F = {max_faults}: {error}", flush=True)
+            return
         yield max_faults, seconds, gigabytes, result
         states = result.states or 1
-        if max_faults > 1 and 0.7 * seconds * states / before > LONGEST:
+        if max_faults > 2 and 0.7 * seconds * states / before > LONGEST:
             return
         before = states
 
