@@ -82,10 +82,6 @@ class Comb:
     def has_string(self) -> bool:
         return bool(self._string_entry.any())
 
-    @property
-    def tooth_steps(self) -> int:
-        return self._tooth_table.shape[1]
-
     def extend_spines(self, forecast: float = 0.0) -> None:
         """Double the spines, which are expected to need so many more steps. Teeth start again."""
         known = self._spine_table.shape[1]
