@@ -235,7 +235,7 @@ def test_auto_stops_when_a_large_chain_has_settled(kind):
     chain = Chain(sparse.coo_array((np.ones(3 * size), (np.tile(steps, 3), targets))))
     solution = transient(chain, steps, [1e12], kind=kind)
     assert solution.tolerance_met and solution.statistics["steps"] < 1000
-    assert solution.lower == pytest.approx((size - 1) / 2, rel=1e-6)
+    assert solution.lower == pytest.approx((size - 1) / 2, rel=1e-6, abs=0)
 
 
 @wide_is_fine

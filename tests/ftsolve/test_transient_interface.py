@@ -120,7 +120,7 @@ def test_extreme_units(method, rate, time):
 
 
 def test_an_absurd_time_is_answered_or_refused():
-    assert transient(CHAIN, [0, 1], 1e308).lower[0] == pytest.approx(0.4, rel=1e-6)
+    assert transient(CHAIN, [0, 1], 1e308).lower[0] == pytest.approx(0.4, rel=1e-6, abs=0)
     for method in ("standard", "squaring", "split-regenerative"):
         with pytest.raises(NotApplicable, match="limit on work"):
             transient(CHAIN, [0, 1], 1e308, method=method)
