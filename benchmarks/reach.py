@@ -1,4 +1,4 @@
-"""How far symmetry reaches, beside Storm. With `growth`, the table of sizes instead (an hour)."""
+"""How far symmetry reaches, beside Storm. With `growth`, the table of sizes (half an hour)."""
 
 import math
 import sys
